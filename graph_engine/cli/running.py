@@ -1,0 +1,111 @@
+"""`kinegraph run`: progress bars, Ctrl-C, and the closing summary, all on standard error."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from tqdm import tqdm
+
+from graph_engine.graph import Graph
+from graph_engine.records import Result, RunFailed
+from graph_engine.scheduler import Run
+from graph_engine.scheduler.run import Stage
+
+POLL_SECONDS = 0.1
+QUIET_SECONDS = 0.5  # A pass that is over sooner gets no bar.
+LOG_SECONDS = 5.0  # Between updates when standard error is a file.
+
+
+def run_graph(graph: Graph, out: Path, threads: int | None) -> int:
+    """Run a graph and return the exit code. Raises RunFailed after printing what the other branches made."""
+    run = graph.prepare(out, threads=threads)
+    start = perf_counter()
+    try:
+        with _interruptible(run), _progress(run):
+            result = run.execute()
+    except RunFailed as failure:
+        _summarise(failure.result)
+        raise
+    _summarise(result)
+    _say("Cancelled." if result.cancelled else f"Done in {perf_counter() - start:.1f} s.")
+    return int(result.cancelled)
+
+
+def _say(text: str) -> None:
+    tqdm.write(text, file=sys.stderr)
+
+
+def _summarise(result: Result) -> None:
+    for warning in result.warnings:
+        _say(f"warning: {warning}")
+    for path in result.files:
+        _say(f"Wrote {path}")
+
+
+@contextmanager
+def _interruptible(run: Run) -> Iterator[None]:
+    """Make the first Ctrl-C a stop and the second a cancel. The third ends a node that never returns."""
+
+    def stop(*_: Any) -> None:
+        run.stop()
+        run._shared.announcements.append("Stopping: finishing what was read. Press Ctrl-C again to cancel.")
+        signal.signal(signal.SIGINT, cancel)
+
+    def cancel(*_: Any) -> None:
+        run.cancel()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, stop), signal.signal(signal.SIGTERM, cancel)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before[0])
+        signal.signal(signal.SIGTERM, before[1])
+
+
+@contextmanager
+def _progress(run: Run) -> Iterator[None]:
+    ended = threading.Event()
+    watcher = threading.Thread(target=_watch, args=(run, ended), daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        watcher.join()
+
+
+def _watch(run: Run, ended: threading.Event) -> None:
+    """Show a bar for each pass in turn. Polling keeps all of this out of the packets' way."""
+    stage: Stage | None = None
+    bar: tqdm[Any] | None = None
+    said, last = 0, False
+    while not last:
+        last = ended.wait(POLL_SECONDS)
+        for announcement in run._shared.announcements[said:]:
+            _say(announcement)
+            said += 1
+        current = None if last else run._stage
+        if bar is not None and stage is not None:
+            done, bar.total = stage.progress
+            bar.update(done - bar.n)
+            if current is not stage:
+                bar.close()
+                bar = None
+        if current is not None and current is not stage:
+            bar = _bar(current)
+        stage = current
+
+
+def _bar(stage: Stage) -> "tqdm[Any]":
+    names = ", ".join(stage.nodes[:3]) + (", ..." if len(stage.nodes) > 3 else "")
+    interval = POLL_SECONDS if sys.stderr.isatty() else LOG_SECONDS
+    return tqdm(desc=names, unit=" frames", delay=QUIET_SECONDS, mininterval=interval, miniters=0, dynamic_ncols=True)

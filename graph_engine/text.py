@@ -1,0 +1,46 @@
+"""Decoding of users' text files, in one place for every reader."""
+
+import codecs
+from pathlib import Path
+
+from graph_engine.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, *, most_bytes: int = 2**30) -> str:
+    """Read a file saved as UTF-8, UTF-16, UTF-32 or Windows-1252. Every line ending becomes a line feed."""
+    try:
+        with path.open("rb") as file:
+            if path.stat().st_size > most_bytes:
+                raise InputError(f"{path} is larger than {most_bytes / 2**20:.0f} MB, the limit for this kind of file.")
+            raw = file.read()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file, or is damaged. Export it again.")
+    # A tool that adds a mark to a file that has one leaves two. DOS ends files with Ctrl-Z.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    start = raw[:256]
+    if start[1::2].count(0) > len(start) // 4:
+        return "utf-16-le"
+    if start[0::2].count(0) > len(start) // 4:
+        return "utf-16-be"
+    return "utf-8"

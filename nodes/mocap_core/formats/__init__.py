@@ -1,0 +1,1 @@
+"""Readers and writers. They convert units and axes, so that nothing else has to."""

@@ -1,0 +1,1 @@
+"""The port types, by subject. Import them from `mocap_core`."""

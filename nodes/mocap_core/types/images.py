@@ -1,0 +1,76 @@
+"""Pictures, and what is found in them. Pixel (0, 0) is the centre of the top left pixel, x right and y down."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from graph_engine import Data, Shape
+from graph_engine.preview import Figure, Picture
+from mocap_core.arrays import Bools, Floats, Ints, Pixels
+
+
+class Image(Data):
+    """A colour picture."""
+
+    pixels: Annotated[Pixels, Shape("height", "width", 3)]
+    """Red, green and blue, in that order."""
+    quarter_turns: int = 0
+    """How many clockwise quarter turns would stand it upright. A sideways camera keeps its calibrated pixels."""
+
+    def preview(self) -> Picture:
+        return Picture(self.pixels)
+
+
+class Mask(Data):
+    """The pixels of a picture that belong to the subject."""
+
+    pixels: Annotated[Bools, Shape("height", "width")]
+
+    def preview(self) -> Picture:
+        return Picture(self.pixels.astype(np.uint8) * np.uint8(255))
+
+
+class Video(Data):
+    """A video file that has been found but not yet decoded."""
+
+    path: Path
+    size: tuple[int, int]
+    """Width and height in pixels, as its frames are delivered."""
+    frames: int
+    """How many frames the file promises, or 0 if it does not say."""
+    rate: float
+    """The average number of frames a second."""
+    tag_turns: int = 0
+    """Clockwise quarter turns that are applied on decoding, from the file's rotation tag."""
+    quarter_turns: int = 0
+    """Clockwise quarter turns that would then stand the picture upright."""
+
+
+class Stills(Data):
+    """A few small pictures from across a video."""
+
+    times: Annotated[Floats, Shape("still")]
+    pixels: Annotated[Pixels, Shape("still", "height", "width", 3)]
+    scale: float
+    """The stills' size over the video's."""
+    quarter_turns: int = 0
+
+    def preview(self) -> Picture:
+        return Picture(self.pixels[len(self.pixels) // 2])
+
+
+class Blobs(Data):
+    """Unnamed patches in one picture."""
+
+    positions: Annotated[Floats, Shape("blob", 2)]
+    """Centroids in pixels."""
+    areas: Annotated[Floats, Shape("blob")]
+    """Square pixels."""
+    colours: Annotated[Floats, Shape("blob", 3)]
+    """Mean red, green and blue, from 0 to 255."""
+    boxes: Annotated[Ints, Shape("blob", 4)]
+    """Left, top, width and height in pixels."""
+
+    def preview(self) -> Figure:
+        return Figure(self.positions)
