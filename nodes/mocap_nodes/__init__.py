@@ -1,0 +1,1 @@
+"""The built-in packs: a folder for each pack, a file for each method."""
