@@ -1,0 +1,14 @@
+"""Gestures and held poses, learnt from a few examples and found in streams of points, poses or sensor values."""
+
+from graph_engine import Node, hookimpl
+
+
+@hookimpl
+def kinegraph_nodes() -> list[type[Node]]:
+    from mocap_nodes.gestures.classify_gestures import ClassifyGestures
+    from mocap_nodes.gestures.find_movements import FindMovements
+    from mocap_nodes.gestures.held_poses import LearnPoses, SpotPoses
+    from mocap_nodes.gestures.learn_gestures import LearnGestures
+    from mocap_nodes.gestures.spot_gestures import SpotGestures
+
+    return [ClassifyGestures, FindMovements, LearnGestures, LearnPoses, SpotGestures, SpotPoses]

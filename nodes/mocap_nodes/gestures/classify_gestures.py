@@ -1,0 +1,27 @@
+"""Names stretches of a take that are already cut."""
+
+from typing import Annotated
+
+from graph_engine import Node
+from mocap_core import Segments
+from mocap_nodes.gestures.features import Recording
+from mocap_nodes.gestures.model import GestureModel
+from mocap_nodes.gestures.spotter import moving_part, speeds_of
+
+
+class ClassifyGestures(Node):
+    """Say which learnt gesture each given stretch of a take shows, or that it is unknown."""
+
+    def process(
+        self,
+        model: GestureModel,
+        movement: Annotated[Recording, "The same points or channels as the examples."],
+        segments: Annotated[Segments, "The stretches to name. Their labels are ignored."],
+    ) -> Segments:
+        frames = model.examples.features.measure_take(movement)
+        named = []
+        for item in segments.items:
+            span = moving_part(speeds_of(frames.between(item.start, item.end)), model.threshold)
+            found = model.recognise(frames, *(span or (item.start, item.end)))
+            named.append(item.replace(label=found.label, details={**item.details, **found.details}))
+        return segments.replace(items=tuple(named))
