@@ -4,7 +4,7 @@ Everything is in metres, seconds and radians, right-handed with Y up. Cameras fo
 """
 
 from mocap_core.types.cameras import Camera
-from mocap_core.types.images import Blobs, Image, Mask, Stills, Video
+from mocap_core.types.images import Blobs, Depth, Image, Mask, Stills, Video
 from mocap_core.types.motion import Motion, Pose, Site, Skeleton
 from mocap_core.types.points import Keypoints, KeypointTracks, Points, PointTracks
 from mocap_core.types.segments import Segment, Segments
@@ -13,6 +13,7 @@ from mocap_core.types.signals import Sample, Signal
 __all__ = [
     "Blobs",
     "Camera",
+    "Depth",
     "Image",
     "KeypointTracks",
     "Keypoints",

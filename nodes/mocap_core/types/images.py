@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
 from graph_engine import Data, Shape
 from graph_engine.preview import Figure, Picture
@@ -29,6 +30,22 @@ class Mask(Data):
 
     def preview(self) -> Picture:
         return Picture(self.pixels.astype(np.uint8) * np.uint8(255))
+
+
+class Depth(Data):
+    """How far away each pixel of a picture is."""
+
+    metres: Annotated[NDArray[np.float32], Shape("height", "width")]
+    """Along the camera's axis, not along the ray. NaN where unknown."""
+
+    def preview(self) -> Picture:
+        """Show near as light, far as dark and unknown as black."""
+        known = np.isfinite(self.metres) & (self.metres > 0)
+        grey = np.zeros(self.metres.shape, np.uint8)
+        if known.any():
+            nearness = 1 / self.metres[known]
+            grey[known] = np.interp(nearness, (nearness.min(), nearness.max()), (40, 255))
+        return Picture(grey)
 
 
 class Video(Data):
