@@ -97,7 +97,7 @@ def choose_features(movement: Instant | Recording, wanted: Sequence[str], *, mov
     """Resolve names and patterns. `moving` offers a body's travel and turn. Points that a take never shows are left."""
     source, names, values = _columns(movement)
     if isinstance(movement, Recording):
-        names = tuple(name for name, seen in zip(names, np.isfinite(values).all(axis=-1).any(axis=0)) if seen)
+        names = tuple(name for index, name in enumerate(names) if np.isfinite(values[:, index]).any())
         if not names:
             raise InputError(f"The take has no known {source} in any frame. Check the nodes that made it.")
     pairs = ([f"{side}_{part}" for side in SIDES] for part in ("hip", "shoulder"))

@@ -66,7 +66,7 @@ class LearnPoses(Node):
         frames = features.measure_take(examples)
         poses, names = [], []
         for item, part in labelled_frames(frames, labels):
-            poses.append(np.ma.median(np.ma.masked_invalid(_poses(part)), axis=0).filled(np.nan))
+            poses.append(_median(_poses(part)))
             names.append(item.label)
             if not _is_seen(poses[-1]):
                 raise InputError(f"{describe(item)} has too few known frames. Remove it, or choose other `features`.")
@@ -136,6 +136,11 @@ class SpotPoses(Node):
 def _poses(frames: Frames) -> Floats:
     """Return each frame as a movement of one state: (time, 1, feature, axis)."""
     return (frames.values / frames.units[..., None])[:, None]
+
+
+def _median(poses: Floats) -> Floats:
+    known = np.isfinite(poses).any(axis=0)
+    return np.where(known, np.nanmedian(np.where(known, poses, 0.0), axis=0), np.nan)
 
 
 def _is_seen(pose: Floats) -> bool:

@@ -1,7 +1,6 @@
 """Learns gestures from a labelled take, for Unzueta's spotter and nearest neighbours (2009)."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
@@ -20,7 +19,9 @@ THRESHOLD_SHARES = (0.25, 0.6)
 """The least and the most that the threshold may be, as shares of the slowest gesture's mean speed."""
 RESTING_BODY_SPEED = 0.04
 """Body heights a second. A tracked person sways and jitters this much, however clean the examples are."""
-SLOWEST_HOLD = 1.6
+LEAST_HOLD = 1.0
+"""Seconds for which any gesture may stand still."""
+SLOWEST_HOLD = 2.0
 """How many times longer than in the examples a standstill inside a gesture may last."""
 LEAST_LIMITS = {"spline": 0.6, "dtw": 0.45}
 """The least unknown distance, as a share of the gesture's size. Standing still is at least one size away."""
@@ -44,9 +45,7 @@ class LearnGestures(Node):
         description="The speed that counts as movement: body heights, metres or a signal's units a second. "
         "Learnt if empty.",
     )
-    pause: float | None = Field(
-        None, ge=0, le=60, description="Seconds of stillness that end a gesture. Learnt if empty."
-    )
+    pause: float = Field(HISTORY, ge=0, le=60, description="Seconds of stillness after which a movement is judged.")
     unknown_distance: float | None = Field(
         None,
         gt=0,
@@ -84,10 +83,8 @@ class LearnGestures(Node):
             allowance = BUILD_ALLOWANCE if features.torso and not self.rescale else 0.0
             least = np.hypot(LEAST_LIMITS[self.distance] * np.array([spread(form) for form in forms]), allowance)
             limits = learn_limits(states, names, self.distance, least)
-        pause = learn_pause(inside, spans, threshold) if self.pause is None else self.pause
         self.context.note(
-            f"Learnt {', '.join(dict.fromkeys(names))}. A gesture moves at over {threshold:.3g} {features.unit} "
-            f"a second, and ends after {pause:.2f} s of stillness."
+            f"Learnt {', '.join(dict.fromkeys(names))}. Movement starts at {threshold:.3g} {features.unit} a second."
         )
         return GestureModel(
             examples=Examples(
@@ -101,7 +98,8 @@ class LearnGestures(Node):
             durations=np.diff(spans)[:, 0],
             threshold=threshold,
             ceiling=ceiling,
-            pause=pause,
+            pause=self.pause,
+            hold=learn_hold(inside, threshold),
             centre=self.centre,
             rescale=self.rescale,
         )
@@ -128,10 +126,7 @@ def learn_threshold(speeds: Floats, items: Sequence[Segment], least_rest: float)
     return min(max(least, ABOVE_REST * rest), most), most
 
 
-def learn_pause(speeds: Sequence[Floats], spans: Sequence[tuple[float, float]], threshold: float) -> float:
-    """Return seconds that outlast a standstill inside an example and, where both can hold, no pause between two."""
-    holds = [np.diff(own[own[:, 1] >= threshold, 0]).max(initial=0.0) for own in speeds]
-    hold = float(np.quantile(holds, 0.95, method="higher"))
-    gaps = [later[0] - earlier[1] for earlier, later in pairwise(spans)]
-    between = (hold + min((gap for gap in gaps if gap > hold), default=np.inf)) / 2
-    return max(HISTORY, min(SLOWEST_HOLD * hold, between))
+def learn_hold(speeds: Sequence[Floats], threshold: float) -> float:
+    """Return the seconds for which a gesture may stand still, from each example's rows of time and speed."""
+    longest = max(np.diff(own[own[:, 1] >= threshold, 0]).max(initial=0.0) for own in speeds)
+    return max(LEAST_HOLD, SLOWEST_HOLD * float(longest))

@@ -24,7 +24,9 @@ class GestureModel(Data):
     ceiling: float
     """The most that a noisy stream may raise the threshold to."""
     pause: float
-    """Seconds of stillness that end a gesture."""
+    """Seconds of stillness after which a movement is judged."""
+    hold: float
+    """Seconds for which a movement that matches nothing may yet go on, as when an arm is raised, held and lowered."""
     centre: bool
     rescale: bool
 

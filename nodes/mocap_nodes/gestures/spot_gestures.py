@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from typing import Annotated
 
 from pydantic import Field
@@ -20,15 +21,14 @@ SLOWEST = 4.0
 class SpotGestures(Node):
     """Find and name learnt gestures in a stream of points, poses or sensor values.
 
-    It looks at no later frame. A gesture comes out within the model's pause, or a third of a second if that is longer,
-    plus 0.07 s and two frames, of its end.
+    It looks at no later frame. At the default pause, a gesture comes out about 0.4 s after its end.
     """
 
     keep_unknown: bool = Field(False, description="Also give movements that match no gesture, labelled 'unknown'.")
 
     def open(self) -> None:
-        self._model: GestureModel | None = None
-        self._frames: deque[Frames] = deque()
+        self._watcher: Watcher | None = None
+        self._stamp = -math.inf
         self._found = self._unknown = 0
 
     def process(
@@ -37,19 +37,13 @@ class SpotGestures(Node):
         movement: Annotated[Instant, "The same points or channels as the examples."],
         time: float,
     ) -> Stream[Segment]:
-        if self._model is None:
-            self._model, self._spotter = model, Spotter(model.threshold, model.pause, model.ceiling)
-            self._longest = SLOWEST * float(model.durations.max())
-        frame = model.examples.features.measure(movement, time)
-        self._frames.append(frame)
-        yield from self._label(model, self._spotter.push(frame), time)
-        while self._frames[0].times[0] < time - self._longest - model.pause - HISTORY - LONGEST_GAP - SPEED_SPAN:
-            self._frames.popleft()
+        self._watcher = self._watcher or Watcher(model)
+        self._stamp = max(self._stamp, math.nextafter(time, -math.inf))
+        yield from self._emit(self._watcher.push(model.examples.features.measure(movement, time)))
 
     def finish(self) -> Stream[Segment]:
-        if self._model is None:
-            return
-        yield from self._label(self._model, self._spotter.flush(), math.nextafter(self._frames[-1].times[0], math.inf))
+        if self._watcher:
+            yield from self._emit(self._watcher.flush())
         if self._found:
             self.context.note(f"Gestures found: {self._found}. Other movements: {self._unknown}.")
         elif self._unknown:
@@ -59,15 +53,64 @@ class SpotGestures(Node):
         else:
             self.context.warn("No movement was seen. Check that the performer is tracked, or lower `threshold`.")
 
-    def _label(self, model: GestureModel, span: Span | None, time: float) -> Stream[Segment]:
+    def _emit(self, segments: Iterator[Segment]) -> Stream[Segment]:
+        for segment in segments:
+            known = segment.label != UNKNOWN
+            self._found += known
+            self._unknown += not known
+            if known or self.keep_unknown:
+                # One frame can settle several segments, and a stream's times must rise.
+                self._stamp = math.nextafter(self._stamp, math.inf)
+                yield self._stamp, segment
+
+
+class Watcher:
+    """Cuts a stream into movements and names them, in fixed memory.
+
+    A movement that matches nothing may be the first part of a gesture that stands still for a while, so it waits, and
+    is tried again together with the movements that follow it.
+    """
+
+    def __init__(self, model: GestureModel) -> None:
+        self._model = model
+        self._spotter = Spotter(model.threshold, model.pause, model.ceiling)
+        self._longest = SLOWEST * float(model.durations.max())
+        self._memory = self._longest + model.pause + HISTORY + LONGEST_GAP + SPEED_SPAN
+        self._frames: deque[Frames] = deque()
+        self._waiting: list[Segment] = []
+
+    def push(self, frame: Frames) -> Iterator[Segment]:
+        """Take one frame, and yield the segments that it settles, unknown ones too."""
+        time = frame.times[0]
+        self._frames.append(frame)
+        yield from self._judge(self._spotter.push(frame))
+        while self._waiting and (
+            self._waiting[0].start < time - self._memory
+            or (not self._spotter.moving and self._waiting[-1].end < time - self._model.hold - HISTORY)
+        ):
+            yield self._waiting.pop(0)
+        while self._frames[0].times[0] < time - self._memory:
+            self._frames.popleft()
+
+    def flush(self) -> Iterator[Segment]:
+        """Yield what is still open when the stream ends."""
+        yield from self._judge(self._spotter.flush())
+        yield from self._waiting
+
+    def _judge(self, span: Span | None) -> Iterator[Segment]:
         if span is None or span[0] >= span[1]:
             return
-        if span[1] - span[0] > self._longest:
-            segment = NO_MATCH.segment(*span, math.nan)
-        else:
-            segment = model.recognise(join(self._frames), *span)
-        known = segment.label != UNKNOWN
-        self._found += known
-        self._unknown += not known
-        if known or self.keep_unknown:
-            yield time, segment
+        frames, end = join(self._frames), span[1]
+        readings = [
+            self._model.recognise(frames, start, end)
+            if end - start <= self._longest
+            else NO_MATCH.segment(start, end, math.nan)
+            for start in (*(part.start for part in self._waiting), span[0])
+        ]
+        known = [reading for reading in readings if reading.label != UNKNOWN]
+        if not known:
+            self._waiting.append(readings[-1])
+            return
+        best = min(known, key=lambda reading: float(reading.details["distance"]))
+        earlier, self._waiting = [part for part in self._waiting if part.start < best.start], []
+        yield from (*earlier, best)

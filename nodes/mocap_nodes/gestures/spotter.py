@@ -91,6 +91,11 @@ class Spotter:
         self._step = math.inf
         self._quiet = 0.0
 
+    @property
+    def moving(self) -> bool:
+        """Whether a movement is open."""
+        return self._start is not None
+
     def push(self, frame: Frames) -> Span | None:
         """Take one frame. Return the start and end of a movement if it is now known to be over."""
         time, ended = float(frame.times[0]), None
