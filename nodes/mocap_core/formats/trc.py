@@ -1,0 +1,49 @@
+"""TRC, the table of marker tracks that OpenSim reads."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from graph_engine import InputError
+from mocap_core.formats.frames import distinct_names, frame_step
+from mocap_core.types.points import PointTracks
+
+
+def write_trc(path: Path, tracks: PointTracks, title: str) -> None:
+    """Write points in metres at their own times, with gaps as empty fields. `title` is the name in the header."""
+    frames, count = len(tracks.times), len(tracks.names)
+    if not frames or not count:
+        raise InputError(f"There are no points to write to {title}. Check the node that should give them.")
+    rate = f"{1 / frame_step(tracks.times)[0]:.8g}"
+    facts = {
+        "DataRate": rate,
+        "CameraRate": rate,
+        "NumFrames": frames,
+        "NumMarkers": count,
+        "Units": "m",
+        "OrigDataRate": rate,
+        "OrigDataStartFrame": 1,
+        "OrigNumFrames": frames,
+    }
+    names = distinct_names(map(_one_word, tracks.names))
+    header = (
+        ["PathFileType", "4", "(X/Y/Z)", _one_word(title)],
+        list(facts),
+        list(map(str, facts.values())),
+        ["Frame#", "Time", *(f"{name}\t\t" for name in names)],
+        ["", "", *(f"{axis}{point + 1}" for point in range(count) for axis in "XYZ")],
+        [],
+    )
+    # OpenSim loses an empty last field unless a tab closes it.
+    row = "%d\t%.9f\t" + "%.6f\t" * (3 * count) + "\n"
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines("\t".join(fields) + "\n" for fields in header)
+        for frame, (time, positions) in enumerate(zip(tracks.times, tracks.positions), 1):
+            values = np.where(np.isfinite(positions).all(axis=1, keepdims=True), positions.round(6) + 0.0, np.nan)
+            file.write((row % (frame, time, *values.ravel().tolist())).replace("nan", ""))
+
+
+def _one_word(name: str) -> str:
+    """OpenSim splits its header at spaces as well as tabs."""
+    return re.sub(r"\s+", "_", name.strip()) or "point"

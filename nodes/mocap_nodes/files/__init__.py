@@ -1,0 +1,13 @@
+"""Readers and writers of other programs' files."""
+
+from graph_engine import Node, hookimpl
+
+
+@hookimpl
+def kinegraph_nodes() -> list[type[Node]]:
+    from mocap_nodes.files.animation import ReadBvh, WriteBvh, WriteGltf
+    from mocap_nodes.files.read_calibration import ReadCalibration
+    from mocap_nodes.files.read_keypoints import ReadKeypoints
+    from mocap_nodes.files.tables import WriteSegments, WriteTrc
+
+    return [ReadBvh, ReadCalibration, ReadKeypoints, WriteBvh, WriteGltf, WriteSegments, WriteTrc]
