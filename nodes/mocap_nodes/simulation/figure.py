@@ -1,0 +1,121 @@
+"""Dresses any skeleton as an artist's mannequin: tapered capsules for bones, and a coloured ball for each marker.
+
+Limbs narrow towards their joints, so a ball centred on a joint shows from every side, unless the body is in the way.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mocap_core import Site, Skeleton
+from mocap_core.arrays import Floats, Ints
+from mocap_core.humanoid import STANDARD_HEIGHT
+
+MARKER_COLOURS = {
+    "head_top": "#f51d1d",
+    "left_ear": "#f51d69",
+    "right_ear": "#1df5ce",
+    "left_shoulder": "#f5691d",
+    "right_shoulder": "#1d82f5",
+    "left_elbow": "#e8f51d",
+    "right_elbow": "#9c1df5",
+    "left_wrist": "#f51db5",
+    "right_wrist": "#1df536",
+    "left_hip": "#f5b51d",
+    "right_hip": "#1dcef5",
+    "left_knee": "#9cf51d",
+    "right_knee": "#501df5",
+    "left_ankle": "#e81df5",
+    "right_ankle": "#1df582",
+    "left_toe": "#50f51d",
+    "right_toe": "#1d36f5",
+}
+"""Seventeen hues, evenly spaced round the colour wheel."""
+
+SUIT = (196, 196, 198)
+VISOR = (52, 54, 60)
+
+_BALL_METRES = {"shoulder": 0.056, "elbow": 0.045, "wrist": 0.038, "hip": 0.064, "knee": 0.056, "ankle": 0.045}
+_SMALL_BALL_METRES = 0.03
+
+
+class _Shape(NamedTuple):
+    """A bone's outline: (share of its length, radius in metres) at a few stations, and a stretch along X, Y and Z."""
+
+    stations: tuple[tuple[float, float], ...]
+    stretch: tuple[float, float, float] = (1, 1, 1)
+
+
+_SHAPES = {
+    "Hips": _Shape(((0.25, 0.074), (1, 0.074)), (1.42, 0.9, 1.08)),
+    "Spine": _Shape(((0, 0.074), (1, 0.088)), (1.36, 1, 1.05)),
+    "Spine1": _Shape(((0, 0.088), (1, 0.102)), (1.36, 1, 1.02)),
+    "Spine2": _Shape(((0, 0.102), (0.4, 0.098)), (1.36, 0.85, 1.02)),
+    "Neck": _Shape(((-0.4, 0.042), (1, 0.036))),
+    "Head": _Shape(((0.14, 0.07), (0.46, 0.088)), (0.84, 1, 1.04)),
+    "Shoulder": _Shape(((0, 0.04), (1, 0.026))),
+    "Arm": _Shape(((0, 0.026), (0.42, 0.042), (1, 0.024))),
+    "ForeArm": _Shape(((0, 0.024), (0.36, 0.036), (1, 0.019))),
+    "Hand": _Shape(((0.1, 0.02), (0.45, 0.04), (0.82, 0.028)), (1, 0.5, 1)),
+    "UpLeg": _Shape(((0, 0.036), (0.36, 0.068), (1, 0.034))),
+    "Leg": _Shape(((0, 0.032), (0.34, 0.052), (1, 0.024))),
+    "Foot": _Shape(((0, 0.026), (0.85, 0.024)), (1.3, 1, 1)),
+    "ToeBase": _Shape(((0, 0.019), (0.3, 0.016)), (1.5, 1, 1)),
+}
+_THIN_METRES = (0.012, 0.07)
+"""The least and greatest radius of a bone with an unknown name."""
+
+
+@dataclass(frozen=True)
+class Mannequin:
+    """Parts that each ride on one joint. A part is the hull of two balls, stretched along the joint's axes."""
+
+    joints: Ints
+    ends: Floats
+    """(part, 2, 3): the balls' centres in the joint's frame."""
+    radii: Floats
+    """(part, 2)"""
+    stretch: Floats
+    """(part, 3)"""
+    colours: Floats
+    """(part, 3), from 0 to 255."""
+    marker_parts: dict[str, int]
+    scale: float
+    """Its size over that of a standard person."""
+
+
+def dress(skeleton: Skeleton, markers: Mapping[Site, tuple[int, int, int]]) -> Mannequin:
+    """Return a mannequin that fits a skeleton, with a ball of the given colour on each site."""
+    scale = _size(skeleton) / STANDARD_HEIGHT
+    bones = [(parent, child, skeleton.offsets[child]) for child, parent in enumerate(skeleton.parents) if parent >= 0]
+    bones += [(joint, -1, tip) for joint, tip in enumerate(skeleton.tips) if np.isfinite(tip).all()]
+    parts: list[tuple[object, ...]] = []
+    for joint, child, bone in bones:
+        name = skeleton.names[joint].rpartition(":")[2].removeprefix("Left").removeprefix("Right")
+        shape = _SHAPES.get(name)
+        # Of the bones that leave the trunk, only the one that carries on upwards has the trunk's girth.
+        if shape is None or (name.startswith(("Hips", "Spine")) and abs(bone[0]) > 0.2 * bone[1]):
+            radius = float(np.clip(0.2 * np.linalg.norm(bone) / scale, *_THIN_METRES))
+            shape = _Shape(((0, radius), (1, radius)))
+        for (start, first), (end, second) in zip(shape.stations, shape.stations[1:]):
+            parts.append((joint, (start * bone, end * bone), (scale * first, scale * second), shape.stretch, SUIT))
+        if name == "Head" and child < 0:
+            eyes = [0.42 * bone + scale * np.array([side * 0.022, 0, 0.062]) for side in (-1, 1)]
+            parts.append((joint, eyes, (0.037 * scale,) * 2, (1, 0.66, 1), VISOR))
+        if name == "Foot":
+            sole = [scale * np.array([0, -0.05, -0.035]), 0.8 * bone + scale * np.array([0, -0.008, 0])]
+            parts.append((joint, sole, (0.025 * scale, 0.022 * scale), (1.35, 1, 1), SUIT))
+    marker_parts = {}
+    for site, colour in markers.items():
+        marker_parts[site.name] = len(parts)
+        radius = scale * _BALL_METRES.get(site.name.rpartition("_")[2], _SMALL_BALL_METRES)
+        parts.append((site.joint, (site.offset, site.offset), (radius, radius), (1, 1, 1), colour))
+    joints, ends, radii, stretch, colours = (np.array(column, dtype=float) for column in zip(*parts))
+    return Mannequin(joints.astype(np.int64), ends, radii, stretch, colours, marker_parts, scale)
+
+
+def _size(skeleton: Skeleton) -> float:
+    """Return the greatest extent of the rest pose, which for a person is close to their stature."""
+    return float(np.ptp(skeleton.preview().points, axis=0).max())
