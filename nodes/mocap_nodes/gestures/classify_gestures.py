@@ -6,7 +6,6 @@ from graph_engine import Node
 from mocap_core import Segments
 from mocap_nodes.gestures.features import Recording
 from mocap_nodes.gestures.model import GestureModel
-from mocap_nodes.gestures.spotter import moving_part, speeds_of
 
 
 class ClassifyGestures(Node):
@@ -21,7 +20,6 @@ class ClassifyGestures(Node):
         frames = model.examples.features.measure_take(movement)
         named = []
         for item in segments.items:
-            span = moving_part(speeds_of(frames.between(item.start, item.end)), model.threshold)
-            found = model.recognise(frames, *(span or (item.start, item.end)))
+            found = model.recognise(frames, item.start, item.end)
             named.append(item.replace(label=found.label, details={**item.details, **found.details}))
         return segments.replace(items=tuple(named))

@@ -77,7 +77,12 @@ class LearnPoses(Node):
             limits = learn_limits(states, names, "spline", LEAST_LIMIT * _clearances(states, names, _poses(frames)))
         return PoseModel(
             examples=Examples(
-                features=features, labels=tuple(names), states=states, limits=limits, neighbours=self.neighbours
+                features=features,
+                labels=tuple(names),
+                states=states,
+                sizes=np.ones(len(names)),
+                limits=limits,
+                neighbours=self.neighbours,
             )
         )
 

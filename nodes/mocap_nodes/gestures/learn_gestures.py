@@ -9,7 +9,7 @@ from pydantic import Field
 from graph_engine import InputError, Node
 from mocap_core import Segment, Segments
 from mocap_core.arrays import Floats
-from mocap_nodes.gestures.features import FeatureNames, Recording, choose_features
+from mocap_nodes.gestures.features import FeatureNames, Features, Frames, Recording, choose_features
 from mocap_nodes.gestures.model import GestureModel
 from mocap_nodes.gestures.neighbours import Distance, Examples, Voters, describe, labelled_frames, learn_limits
 from mocap_nodes.gestures.spotter import ABOVE_REST, HISTORY, moving_part, speeds_of
@@ -25,8 +25,10 @@ SLOWEST_HOLD = 2.0
 """How many times longer than in the examples a standstill inside a gesture may last."""
 LEAST_LIMITS = {"spline": 0.6, "dtw": 0.45}
 """The least unknown distance, as a share of the gesture's size. Standing still is at least one size away."""
-BUILD_ALLOWANCE = 0.012
-"""Body heights. Two people who do just the same are this far apart, by their proportions and stance."""
+STILL = 1e-9
+"""A speed or a size below this is rounding error."""
+BUILD_ALLOWANCE = 0.02
+"""Body heights. Adds to a gesture's size, since proportions and stance set people apart however little they move."""
 
 
 class LearnGestures(Node):
@@ -60,48 +62,51 @@ class LearnGestures(Node):
     ) -> GestureModel:
         features = choose_features(examples, self.features)
         frames = features.measure_take(examples)
-        items = [item for item, _ in labelled_frames(frames, labels)]
+        labelled = labelled_frames(frames, labels)
+        items = [item for item, _ in labelled]
         speeds = speeds_of(frames)
         inside = [speeds[(speeds[:, 0] >= item.start) & (speeds[:, 0] <= item.end)] for item in items]
         rest = RESTING_BODY_SPEED if features.torso else 0.0
         threshold, ceiling = (self.threshold,) * 2 if self.threshold else learn_threshold(speeds, items, rest)
-
-        forms, spans = [], []
         for item, own in zip(items, inside):
-            if (span := moving_part(own, threshold)) is None:
+            if (own[:, 1] >= threshold).sum() < 2:
                 self.context.warn(f"{describe(item)} is too slow or short to be spotted. Check it, and `threshold`.")
-            spans.append(span or (item.start, item.end))
-            form = to_states(frames.between(*spans[-1]), features, centre=self.centre, rescale=self.rescale)
-            if form is None:
-                raise InputError(f"{describe(item)} has too few known frames. Remove it, or choose other `features`.")
-            forms.append(form)
-
-        states, names = np.array(forms), tuple(item.label for item in items)
-        if self.unknown_distance:
-            limits = np.full(len(names), self.unknown_distance)
-        else:
-            allowance = BUILD_ALLOWANCE if features.torso and not self.rescale else 0.0
-            least = np.hypot(LEAST_LIMITS[self.distance] * np.array([spread(form) for form in forms]), allowance)
-            limits = learn_limits(states, names, self.distance, least)
-        self.context.note(
-            f"Learnt {', '.join(dict.fromkeys(names))}. Movement starts at {threshold:.3g} {features.unit} a second."
-        )
-        return GestureModel(
-            examples=Examples(
-                features=features,
-                labels=names,
-                states=states,
-                limits=limits,
-                distance=self.distance,
-                neighbours=self.neighbours,
-            ),
-            durations=np.diff(spans)[:, 0],
+        moving = [moving_part(part, threshold) for _, part in labelled]
+        model = GestureModel(
+            examples=self._examples(features, items, moving),
+            durations=np.array([np.ptp(part.times) for part in moving]),
             threshold=threshold,
             ceiling=ceiling,
             pause=self.pause,
             hold=learn_hold(inside, threshold),
             centre=self.centre,
             rescale=self.rescale,
+        )
+        learnt = ", ".join(dict.fromkeys(model.examples.labels))
+        self.context.note(f"Learnt {learnt}. Movement starts at {threshold:.3g} {features.unit} a second.")
+        return model
+
+    def _examples(self, features: Features, items: Sequence[Segment], movements: Sequence[Frames]) -> Examples:
+        forms = []
+        for item, frames in zip(items, movements):
+            if (form := to_states(frames, features, centre=self.centre, rescale=self.rescale)) is None:
+                raise InputError(f"{describe(item)} has too few known frames. Remove it, or choose other `features`.")
+            forms.append(form)
+        states, labels = np.array(forms), tuple(item.label for item in items)
+        allowance = BUILD_ALLOWANCE if features.torso and not self.rescale else STILL
+        sizes = np.hypot([spread(form) for form in forms], allowance)
+        if self.unknown_distance:
+            limits = np.full(len(labels), self.unknown_distance)
+        else:
+            limits = learn_limits(states, labels, self.distance, LEAST_LIMITS[self.distance] * sizes)
+        return Examples(
+            features=features,
+            labels=labels,
+            states=states,
+            sizes=sizes,
+            limits=limits,
+            distance=self.distance,
+            neighbours=self.neighbours,
         )
 
 
@@ -113,7 +118,9 @@ def learn_threshold(speeds: Floats, items: Sequence[Segment], least_rest: float)
     for item in items:
         own = (times >= item.start) & (times <= item.end)
         unlabelled &= ~own
-        if not values[own].max(initial=0.0) > 1e-9:
+        if not own.any():
+            raise InputError(f"{describe(item)} has too few known frames. Remove it, or choose other `features`.")
+        if not values[own].max() > STILL:
             raise InputError(
                 f"{describe(item)} shows no movement. Correct its times, choose other `features`, or use "
                 "gestures.learn_poses for a held pose."

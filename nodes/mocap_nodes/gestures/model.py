@@ -10,6 +10,7 @@ from mocap_core import Segment
 from mocap_core.arrays import Floats
 from mocap_nodes.gestures.features import Frames
 from mocap_nodes.gestures.neighbours import NO_MATCH, Examples
+from mocap_nodes.gestures.spotter import moving_part
 from mocap_nodes.gestures.states import STATES, to_states
 
 
@@ -32,7 +33,7 @@ class GestureModel(Data):
 
     def recognise(self, frames: Frames, start: float, end: float) -> Segment:
         """Label the movement that some frames show between two times."""
-        frames = frames.between(start, end)
+        frames = moving_part(frames.between(start, end), self.threshold)
         states = to_states(frames, self.examples.features, centre=self.centre, rescale=self.rescale)
         if states is None:
             return NO_MATCH.segment(start, end, np.nan)

@@ -52,6 +52,8 @@ class Examples(Data):
     labels: Annotated[tuple[str, ...], Shape("example")]
     states: Annotated[Floats, Shape("example", "state", "feature", "axis")]
     """A held pose has one state. NaN for a feature that was not seen."""
+    sizes: Annotated[Floats, Shape("example")]
+    """How much each example moves. A small one lies near the middle of all others, so its vote is handicapped."""
     limits: Annotated[Floats, Shape("example")]
     """The distance from each example beyond which a performance is unknown."""
     distance: Distance = "spline"
@@ -60,13 +62,14 @@ class Examples(Data):
     def match(self, states: Floats) -> Match:
         """Label one (state, feature, axis) performance."""
         apart = distances(states, self.states, self.distance)
+        ranks = np.square(apart) / self.sizes
         # With more voters than the rarest label has examples, that label could be outvoted on a perfect match.
-        voters = np.argsort(apart, kind="stable")[: min(self.neighbours, *Counter(self.labels).values())]
+        voters = np.argsort(ranks, kind="stable")[: min(self.neighbours, *Counter(self.labels).values())]
         if not np.isfinite(apart[voters[0]]):
             return NO_MATCH
         votes: dict[str, float] = {}
         for voter in voters:
-            votes[self.labels[voter]] = votes.get(self.labels[voter], 0.0) + max(apart[voter], 1e-100) ** -2
+            votes[self.labels[voter]] = votes.get(self.labels[voter], 0.0) + 1 / max(ranks[voter], 1e-100)
         winner = max(votes, key=votes.__getitem__)
         best = next(voter for voter in voters if self.labels[voter] == winner)
         example = self.states[best]

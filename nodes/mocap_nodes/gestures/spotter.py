@@ -15,12 +15,14 @@ from mocap_nodes.gestures.features import Frames
 
 HISTORY = 1 / 3
 """Seconds of speed in the mean: the thesis's 10 frames at 30 Hz."""
-SPEED_SPAN = 0.13
+SPEED_SPAN = 0.16
 """Seconds over which one speed is fitted. The step between two frames would be mostly noise at high frame rates."""
 LONGEST_GAP = 0.5
 """Seconds of unknown or missing frames that do not count towards a pause."""
 FOOT = 1 / 3
 """A movement's ends lie where its speed stops falling, or falls to this share of the threshold."""
+BRISK_SHARE = 0.15
+"""Beside a fast movement, this share of its speed still counts as stillness when it is trimmed."""
 ABOVE_REST = 2.0
 """How many times the speed at rest, which is noise and sway, a threshold should be."""
 REST_MEMORY = 30.0
@@ -144,12 +146,16 @@ class Spotter:
         return None
 
 
-def moving_part(speeds: Floats, threshold: float) -> Span | None:
-    """Return the start and end that a Spotter would give to the one movement among rows of time and speed."""
-    fast = np.flatnonzero(speeds[:, 1] >= threshold)
-    if len(fast) < 2:
-        return None
-    return _foot(speeds[fast[0] :: -1].tolist(), threshold), _foot(speeds[fast[-1] :].tolist(), threshold)
+def moving_part(frames: Frames, threshold: float) -> Frames:
+    """Trim the stillness from both ends of one movement, so that loose labels and spotted ends come to agree."""
+    speeds = speeds_of(frames)
+    if (speeds[:, 1] >= threshold).sum() < 2:
+        return frames
+    level = max(threshold, BRISK_SHARE * float(np.quantile(speeds[:, 1], 0.9)))
+    fast = np.flatnonzero(speeds[:, 1] >= level)
+    start, end = _foot(speeds[fast[0] :: -1].tolist(), level), _foot(speeds[fast[-1] :].tolist(), level)
+    # No speed is known for the outermost frames, so a movement that reaches the first or last one keeps them.
+    return frames.between(start if start > speeds[0, 0] else -math.inf, end if end < speeds[-1, 0] else math.inf)
 
 
 def _foot(readings: Iterable[tuple[float, float]], threshold: float) -> float:

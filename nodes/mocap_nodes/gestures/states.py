@@ -10,7 +10,7 @@ from mocap_nodes.gestures.torso import seen_facing
 STATES = 30
 POSTURE_WEIGHT = 0.5
 """How much a body point's mean place counts beside its movement. People differ more in stance than in gesture."""
-FARTHEST_TRAVEL = 0.25
+FARTHEST_TRAVEL = 1.0
 """Body heights. Travel levels off here, so that the length of a walk does not drown what the limbs do."""
 LEAST_SEEN = 0.25
 """A feature that is known in a smaller share of a movement's frames is left out of the comparison."""
