@@ -71,6 +71,8 @@ class Stills(Data):
     pixels: Annotated[Pixels, Shape("still", "height", "width", 3)]
     scale: float
     """The stills' size over the video's."""
+    start: float = 0.0
+    """The time of the video's first frame, in seconds."""
     quarter_turns: int = 0
 
     def preview(self) -> Picture:

@@ -21,6 +21,8 @@ class PickStills(Node):
         self._stride = 1
 
     def process(self, image: Image, time: float) -> None:
+        if not self._seen:
+            self._start = time
         if self._seen % self._stride == 0:
             self._scale = min(1.0, self.size / max(image.pixels.shape[:2]))
             self._turns = image.quarter_turns
@@ -36,4 +38,10 @@ class PickStills(Node):
             return None
         middles = np.unique(((np.arange(self.count) + 0.5) * len(self._kept) / self.count).astype(int))
         times, pixels = zip(*(self._kept[index] for index in middles))
-        return Stills(times=np.array(times), pixels=np.array(pixels), scale=self._scale, quarter_turns=self._turns)
+        return Stills(
+            times=np.array(times),
+            pixels=np.array(pixels),
+            scale=self._scale,
+            start=self._start,
+            quarter_turns=self._turns,
+        )

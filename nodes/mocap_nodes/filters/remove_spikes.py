@@ -1,0 +1,45 @@
+"""Hampel's median test, with room for a point that is moving fast."""
+
+import numpy as np
+from pydantic import Field
+from scipy.ndimage import median_filter
+
+from graph_engine import Node
+from mocap_core import PointTracks
+from mocap_core.arrays import Bools, Floats
+
+WINDOW_FRAMES = 5
+LEAST_SPIKE_METRES = 0.005
+
+
+class RemoveSpikes(Node):
+    """Turn points that leap away and back within a frame or two into gaps."""
+
+    threshold: float = Field(4.0, gt=0, description="How many times its usual jitter a point must leap.")
+
+    def process(self, points: PointTracks) -> PointTracks:
+        spikes = np.column_stack(
+            [find_spikes(points.times, track, self.threshold) for track in points.positions.swapaxes(0, 1)]
+        )
+        if spikes.any():
+            self.context.note(f"{spikes.sum()} of {spikes.size} points leapt away and back, and were removed.")
+        return points.replace(positions=np.where(spikes[..., None], np.nan, points.positions))
+
+
+def find_spikes(times: Floats, track: Floats, threshold: float) -> Bools:
+    """Return which frames of one point's track (time, 3) are spikes."""
+    spikes = np.zeros(len(times), dtype=bool)
+    seen = np.isfinite(track[:, 0])
+    times, track = times[seen], track[seen]
+    if len(times) <= WINDOW_FRAMES:
+        return spikes
+    # Taking out the travel first lets the median see a spike on a point that moves further than that each frame.
+    steps = np.diff(times)[:, None]
+    velocities = median_filter(np.diff(track, axis=0) / steps, size=(2 * WINDOW_FRAMES - 1, 1), mode="mirror")
+    steady = track - np.vstack([np.zeros(3), np.cumsum(velocities * steps, axis=0)])
+    leaps = np.linalg.norm(steady - median_filter(steady, size=(WINDOW_FRAMES, 1), mode="mirror"), axis=1)
+    wobbles = np.linalg.norm(np.diff(steady, axis=0), axis=1)
+    local = median_filter(np.append(wobbles, wobbles[-1]), size=2 * WINDOW_FRAMES + 1, mode="mirror")
+    jitter = np.maximum(local, np.median(wobbles))
+    spikes[seen] = leaps > np.maximum(threshold * jitter, LEAST_SPIKE_METRES)
+    return spikes

@@ -1,0 +1,11 @@
+"""Skeletons from points."""
+
+from graph_engine import Node, hookimpl
+
+
+@hookimpl
+def kinegraph_nodes() -> list[type[Node]]:
+    from mocap_nodes.kinematics.fit_skeleton import FitSkeleton
+    from mocap_nodes.kinematics.solve_ik import SolveIK
+
+    return [FitSkeleton, SolveIK]

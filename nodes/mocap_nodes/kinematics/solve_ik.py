@@ -1,0 +1,136 @@
+"""Full-body inverse kinematics: the pose, within joint limits, that brings a skeleton's sites to measured points.
+
+Each frame starts from the one before. Two weak springs settle what the points leave open, such as the roll of a
+straight arm: one pulls a joint to rest, more firmly the smaller its range, and one to where it just was.
+"""
+
+import math
+
+import numpy as np
+from pydantic import Field
+from scipy.spatial.transform import Rotation
+
+from graph_engine import InputError, Node
+from mocap_core import Points, Pose, Skeleton
+from mocap_core.arrays import Bools, Floats
+from mocap_core.body import FOOT_PARTS, LIMB_POINTS
+from mocap_core.rotations import from_rotation_vectors
+from mocap_nodes.kinematics.damped_least_squares import Chain
+
+# A spring's stiffness is the miss, in metres, that costs as much as a radian of turning.
+RANGE_STIFFNESS = 0.012
+LEAST_STIFFNESS = 0.012
+STEADYING_STIFFNESS = 0.02
+
+STUCK_METRES = 0.04
+CLEARLY_BETTER = 0.5
+BENT_SHARE = 0.3
+
+# Detectors place the limbs best and the fingers worst.
+_TRUST = {"index": 0.2, "pinky": 0.2, "ear": 0.4, "eye": 0.3, "nose": 0.5, "head_top": 0.5} | dict.fromkeys(
+    FOOT_PARTS, 0.5
+)
+_TORSO = ("left_shoulder", "right_shoulder", "left_hip", "right_hip")
+
+
+class SolveIK(Node):
+    """Pose a skeleton so that it follows the points, within its joint limits.
+
+    A joint whose points are missing keeps its last rotation. There is no pose until the body is first seen.
+    """
+
+    steadiness: float = Field(
+        0.1, ge=0, le=10, description="Seconds over which rotations that the points hardly show are averaged."
+    )
+    limits: bool = Field(True, description="Keep the joints within the skeleton's limits.")
+
+    def open(self) -> None:
+        self._solver: PoseSolver | None = None
+        self._first_time = self._last_time = math.nan
+
+    def process(self, points: Points, skeleton: Skeleton, time: float) -> Pose | None:
+        if self._solver is None:
+            self._solver, self._first_time = PoseSolver(skeleton, limits=self.limits), time
+        rows = {name: row for row, name in enumerate(points.names)}
+        if sum(site.name in rows for site in skeleton.sites) < 3:
+            raise InputError("The skeleton has sites for fewer than three of the points. Make it with fit_skeleton.")
+        padded = np.vstack([points.positions, np.full(3, np.nan)])
+        targets = padded[[rows.get(site.name, -1) for site in skeleton.sites]]
+        started = math.isfinite(self._last_time)
+        pose = self._solver.solve(targets, self.steadiness / (time - self._last_time) if started else 0.0)
+        if pose is not None:
+            self._last_time = time
+            if not started and time > self._first_time:
+                self.context.warn(f"The performer is first seen at {time:.2f} s, so the animation starts there.")
+        return pose
+
+
+class PoseSolver:
+    """Solves one skeleton frame after frame."""
+
+    def __init__(self, skeleton: Skeleton, *, limits: bool = True) -> None:
+        joints = len(skeleton.names)
+        bounds = np.tile([[-math.inf], [math.inf]], (joints, 1, 3)) if skeleton.limits is None else skeleton.limits
+        reach = np.clip((bounds[:, 1] - bounds[:, 0]) / 2, 0.1, math.pi)
+        self._stiffness = np.maximum(RANGE_STIFFNESS / reach**2, LEAST_STIFFNESS)
+        self._stiffness[0] = 0
+        moves = bounds[:, 1] > bounds[:, 0]
+        self._hinges = moves & (moves.sum(axis=1, keepdims=True) == 1) & (reach < math.pi)
+        self._bent = np.where(self._hinges, BENT_SHARE * np.where(self._hinges[:, None], bounds, 0).sum(axis=1), 0.0)
+        if not limits:
+            bounds = np.where(moves[:, None], [[-math.inf], [math.inf]], bounds)
+        self._skeleton = skeleton
+        self._chain = Chain(skeleton, bounds)
+        names = [site.name for site in skeleton.sites]
+        self._trust = np.array([_TRUST.get(name.removeprefix("left_").removeprefix("right_"), 1.0) for name in names])
+        self._torso = np.isin(names, _TORSO)
+        self._limbs = np.isin(names, LIMB_POINTS) if self._torso.any() else np.ones(len(names), dtype=bool)
+        self._rest = skeleton.site_positions(*skeleton.rest_pose().world()) - skeleton.offsets[0]
+        self._state: Floats | None = None
+
+    def solve(self, targets: Floats, memory: float = 0.0) -> Pose | None:
+        """Return the pose for a target (site, 3) at each site, NaN where there is none.
+
+        `memory` is the number of frames over which weakly determined rotations are averaged.
+        """
+        seen = np.isfinite(targets).all(axis=1)
+        if (seen & self._limbs).sum() >= 3:
+            self._state = self._best_state(targets, seen, memory)
+        if self._state is None:
+            return None
+        translations = self._skeleton.offsets.copy()
+        translations[0] = self._state[-1]
+        return Pose(
+            skeleton=self._skeleton, translations=translations, rotations=from_rotation_vectors(self._state[:-1])
+        )
+
+    def _best_state(self, targets: Floats, seen: Bools, memory: float) -> Floats:
+        weights = np.where(seen, self._trust, 0.0)
+        to_rest = self._stiffness**2 * self._chain.moves_any(seen)[:, None]
+        before = self._state
+        best, best_misfit = None, math.inf
+        if before is not None:
+            to_before = np.full_like(to_rest, STEADYING_STIFFNESS**2 * memory + 1e-8)
+            to_before[0] = 0
+            springs = to_rest + to_before
+            anchors = before[:-1] * to_before / np.maximum(springs, 1e-30)
+            best, misses = self._chain.solve(before, targets, weights, springs, anchors)
+            if misses[self._limbs].max() < STUCK_METRES:
+                return best
+            best_misfit = CLEARLY_BETTER * float(misses @ misses)
+        # A straight limb cannot tell which way to bend, so it can stick. Start again with the hinges bent.
+        fresh = self._fresh_state(targets, seen)
+        if before is not None:
+            fresh[:-1] = np.where(self._chain.moves_any(seen)[:, None], fresh[:-1], before[:-1])
+        state, misses = self._chain.solve(fresh, targets, weights, to_rest, np.zeros_like(to_rest))
+        return state if best is None or misses @ misses < best_misfit else best
+
+    def _fresh_state(self, targets: Floats, seen: Bools) -> Floats:
+        """Return the rest pose with bent hinges, moved and turned to lie on the torso's targets."""
+        used = seen & self._torso if (seen & self._torso).sum() >= 3 else seen
+        rest, wanted = self._rest[used], targets[used]
+        left, _, right = np.linalg.svd((wanted - wanted.mean(axis=0)).T @ (rest - rest.mean(axis=0)))
+        turn = left * [1, 1, np.linalg.det(left @ right)] @ right
+        state = np.vstack([self._bent, wanted.mean(axis=0) - turn @ rest.mean(axis=0)])
+        state[0] = Rotation.from_matrix(turn).as_rotvec()
+        return state

@@ -1,0 +1,74 @@
+"""Finds the video files of a take, and checks them against the calibration."""
+
+from pathlib import Path
+
+from pydantic import DirectoryPath, Field, FilePath
+
+from graph_engine import Each, InputError, Node
+from mocap_core import Camera, Video
+from mocap_core.pairing import natural_order, pair_with_cameras
+from mocap_nodes.video.probe import probe
+
+SUFFIXES = (".mp4", ".mov", ".mkv", ".avi", ".webm", ".m4v", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg", ".wmv", ".mxf")
+
+# Encoders pad a picture to whole blocks, so one camera's 1080 is another program's 1088.
+BLOCK_PIXELS = 16
+
+
+class _VideoOpener(Node):
+    allow_cut_off: bool = Field(False, description="Use what there is of a video that ends sooner than it promises.")
+
+    def _probe(self, path: Path) -> Video:
+        return probe(path, self.context.warn if self.allow_cut_off else _refuse_cut_off)
+
+
+class OpenVideo(_VideoOpener):
+    """Open one video file."""
+
+    path: FilePath = Field(description="The video file.")
+
+    def process(self) -> Video:
+        return self._probe(self.path)
+
+
+class FindVideos(_VideoOpener):
+    """Open a folder with one video for each camera.
+
+    Given cameras, it pairs each video with one by name, and refuses a count or a picture size that does not fit.
+    """
+
+    folder: DirectoryPath = Field(description="The folder with one video for each camera.")
+
+    def process(self, cameras: Each[Camera] | None = None) -> Each[Video]:
+        paths = natural_order(
+            path for path in self.folder.iterdir() if path.suffix.lower() in SUFFIXES and not path.name.startswith(".")
+        )
+        if not paths:
+            raise InputError(f"{self.folder} has no videos. Name the folder that holds the .mp4, .mov or .avi files.")
+        if cameras is None:
+            unique = len({path.stem for path in paths}) == len(paths)
+            return Each({path.stem if unique else path.name: self._probe(path) for path in paths})
+        paired = pair_with_cameras(paths, list(cameras), "videos", self.context.warn)
+        return Each({name: as_calibrated(self._probe(path), name, cameras[name]) for name, path in paired.items()})
+
+
+def as_calibrated(video: Video, name: str, camera: Camera) -> Video:
+    """Return the video, set to be decoded the way up in which its camera was calibrated."""
+    if _same_size(video.size, camera.size):
+        return video.replace(quarter_turns=camera.quarter_turns)
+    if video.tag_turns % 2 and _same_size(video.size[::-1], camera.size):
+        # The calibrating program ignored the rotation tag.
+        return video.replace(size=video.size[::-1], tag_turns=0, quarter_turns=video.tag_turns)
+    turned = " It seems to have been rotated since." if _same_size(video.size[::-1], camera.size) else ""
+    raise InputError(
+        f"{video.path} is {video.size[0]}x{video.size[1]}, but {name} in the calibration is "
+        f"{camera.size[0]}x{camera.size[1]}.{turned} Record at that size or calibrate again."
+    )
+
+
+def _same_size(first: tuple[int, int], second: tuple[int, int]) -> bool:
+    return all(min(a, b) + -min(a, b) % BLOCK_PIXELS == max(a, b) or a == b for a, b in zip(first, second))
+
+
+def _refuse_cut_off(problem: str) -> None:
+    raise InputError(f"{problem} Copy it again, or set this node's allow_cut_off=true to use what there is.")
