@@ -117,11 +117,17 @@ def _find_body(skeleton: Skeleton, places: Floats) -> _Body | None:
 
 def _humanoid(skeleton: Skeleton, places: Floats, body: _Body) -> _Parts:
     yield from _trunk(places, body)
+    top = places[[arm[0] for arm in body.arms.values()]].mean(axis=0)
     for side in SIDES:
         for limb, radii in ((body.arms[side], _ARM_RADII), (body.legs[side], _LEG_RADII)):
             for bone in (0, 1):
                 ends = body.scale * radii[bone], body.scale * radii[bone + 1] * 0.96
                 yield side, capsule(places[limb[bone]], places[limb[bone + 1]], ends, limb[bone])
+        # This keeps a shrugged shoulder joined to the chest.
+        shoulder = body.arms[side][0]
+        inner = 0.4 * places[shoulder] + 0.6 * top - 0.015 * body.scale * body.axes[1]
+        collar = body.scale * 0.06, body.scale * 0.044
+        yield "middle", capsule(inner, places[shoulder], collar, skeleton.parents[shoulder])
         yield from _hand(skeleton, places, body, side)
         yield side, _foot(skeleton, places, body, side)
 

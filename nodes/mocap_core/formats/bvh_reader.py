@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,10 +16,12 @@ from mocap_core.rotations import identity, make_continuous
 from mocap_core.types.motion import Motion, Skeleton
 
 MOST_BYTES = 256 * 2**20
+MOST_HEADER_BYTES = 4 * 2**20
 MOST_JOINTS = 2000
 MOST_DEPTH = 200
 LARGEST_NUMBER = 1e12
 
+_LINES_AT_ONCE = 2000
 _CHANNELS = {axis + kind for axis in "XYZ" for kind in ("POSITION", "ROTATION")}
 _WORD = re.compile(r"[{}]|[^\s{}]+")
 _NAME = re.compile(r"[^\n{]*")
@@ -69,9 +72,9 @@ class _Words:
         return InputError(f"{self.path}, line {self.line + lines_on}: {problem}. Correct the file, or export it again.")
 
     def next(self) -> str:
-        word = _WORD.search(self.text, self.end)
+        word = _WORD.search(self.text, self.end, MOST_HEADER_BYTES)
         if not word:
-            raise self.fault("the file is cut off before its MOTION section")
+            raise self.fault("the file is cut off, or its skeleton does not end")
         self.end = word.end()
         return word[0][:40]
 
@@ -143,24 +146,25 @@ def _table(words: _Words, channels: int, joints: int) -> Floats:
         raise InputError(f"{words.path} is too long: the limit for {joints} joints is {most_frames} frames. Split it.")
     decimal_commas = words.text.find(".", words.end) < 0
     lines = words.text[words.end :].replace(",", "." if decimal_commas else " ").split("\n")
-    first = next((line for line in lines if line.strip()), None)
-    if first is None:
-        return np.empty((0, channels))
-    if len(first.split(maxsplit=channels)) == channels:
-        try:
+    starts = range(0, len(lines), _LINES_AT_ONCE)
+    return np.concatenate([_rows(words, lines[start : start + _LINES_AT_ONCE], start, channels) for start in starts])
+
+
+def _rows(words: _Words, lines: list[str], lines_on: int, channels: int) -> Floats:
+    """Parse some lines at NumPy's speed, and go through them word by word only if that fails."""
+    if max(map(len, lines)) < 64 * channels and any(map(str.strip, lines)):
+        with suppress(ValueError):
             table = np.loadtxt(lines, comments=None, ndmin=2)
-            if table.min() > -LARGEST_NUMBER and table.max() < LARGEST_NUMBER:
+            if table.shape[1] == channels and np.abs(table).max() < LARGEST_NUMBER:
                 return table
-        except ValueError:
-            pass
-    for index, line in enumerate(lines):
-        values = line.split(maxsplit=channels)
-        if len(values) not in (0, channels):
-            count = "more" if len(values) > channels else f"only {len(values)}"
-            raise words.fault(f"the skeleton has {channels} channels, but this frame has {count} values", index)
-        for value in values:
-            words.as_number(value, index)
-    raise words.fault("the frames that follow hold something other than plain numbers")
+    rows = []
+    for index, line in enumerate(lines, lines_on):
+        if values := line.split(maxsplit=channels):
+            if len(values) != channels:
+                count = "more" if len(values) > channels else f"only {len(values)}"
+                raise words.fault(f"the skeleton has {channels} channels, but this frame has {count} values", index)
+            rows.append([words.as_number(value, index) for value in values])
+    return np.reshape(rows, (len(rows), channels))
 
 
 def _exact_step(step: float) -> float:
@@ -191,4 +195,5 @@ def _motion(joints: list[_Joint], table: Floats, step: float) -> Motion:
             turns = Rotation.from_euler("".join(angles), np.column_stack(list(angles.values())), degrees=True)
             rotations[:, index] = make_continuous(turns.as_quat())
     skeleton = Skeleton(names=tuple(joint.name for joint in joints), parents=parents, offsets=offsets, tips=tips)
-    return Motion(times=np.arange(frames) * step, skeleton=skeleton, translations=translations, rotations=rotations)
+    times = np.arange(frames, dtype=np.float64) * step
+    return Motion(times=times, skeleton=skeleton, translations=translations, rotations=rotations)

@@ -19,6 +19,8 @@ REACH = 1.0
 """How far a person may seem to move between frames, in body radii. An adult's is about 0.45 m."""
 REACH_PER_SECOND = 6.0
 """How that grows while the person is not seen."""
+OUTSHONE = 1.5
+"""Someone this many times as prominent as another clearly stands out."""
 
 
 class Detections(NamedTuple):
@@ -66,21 +68,27 @@ def follow_main_person(detections: Detections, fps: float) -> MainPerson:
         return MainPerson(starts)
     tracks, radii = _link(detections, starts, fps)
     prominence = radii * detections.points[..., 2].sum(axis=1)
-    # The cap keeps a passer-by at the lens from outweighing the performer. The power keeps a distant onlooker, who is
-    # there throughout, from outweighing each visit of a performer who comes and goes.
-    usual = np.quantile(np.maximum.reduceat(prominence, starts), 0.75)
-    weights = np.minimum(prominence / usual, 1.0) ** 4
     chosen = np.full(len(starts), -1)
     rivals = 0.0
-    for rows in sorted(map(np.array, tracks), key=lambda rows: -weights[rows].sum()):
+    for rows in _ranked(tracks, prominence, np.maximum.reduceat(prominence, starts), frame_of):
         taken = chosen[frame_of[rows]] >= 0
-        if taken.sum() < min(max(MEMORY_SECONDS * fps, 2), len(rows) / 2):
+        if taken.sum() <= min(max(MEMORY_SECONDS * fps, 1), len(rows) / 2):
             chosen[frame_of[rows[~taken]]] = rows[~taken]
         else:
             rivals = max(rivals, prominence[rows].sum())
     kept = chosen[chosen >= 0]
     crowded = np.count_nonzero(np.bincount(frame_of) > (chosen >= 0))
     return MainPerson(kept, int(crowded), float(rivals / prominence[kept].sum()))
+
+
+def _ranked(tracks: list[list[int]], prominence: Floats, best: Floats, frame_of: Ints) -> list[Ints]:
+    """Order the tracks, the likeliest performer first. `best` is the greatest prominence in each frame."""
+    # The cap keeps a passer-by at the lens from outweighing the performer.
+    usual = np.quantile(best, 0.75)
+    weights, best_weights = (np.minimum(values / usual, 1.0) ** 4 for values in (prominence, best[frame_of]))
+    # The penalty keeps an onlooker who never leaves from outweighing each visit of a performer who comes and goes.
+    margins = weights - best_weights * (best[frame_of] > OUTSHONE * prominence)
+    return sorted(map(np.array, tracks), key=lambda rows: (-max(margins[rows].sum(), 0), -weights[rows].sum()))
 
 
 @dataclass

@@ -51,7 +51,7 @@ def without_gaps(motion: Motion, warn: Callable[[str], None]) -> Motion:
     if not np.all(np.diff(motion.times) > 0):
         raise InputError("The motion's times do not rise from frame to frame. Check the node that made it.")
     turned = np.isfinite(motion.rotations).all(axis=-1) & motion.rotations.any(axis=-1)
-    known = (turned & np.isfinite(motion.translations).all(axis=-1)).all(axis=1)
+    known = np.asarray(np.all(turned & np.isfinite(motion.translations).all(axis=-1), axis=1))
     if not known.any():
         raise InputError("The motion has no frame with a known pose, so there is nothing to write. Check its source.")
     if known.all():

@@ -104,7 +104,7 @@ def _on_one_clock(folder: Path, found: dict[str, Detections], fps: float, warn: 
     for camera in spans:
         person = found.pop(camera)
         positions, confidence = np.full((len(times), len(names), 2), np.nan), np.zeros((len(times), len(names)))
-        cells = np.ix_(person.frames - first, [names.index(name) for name in person.names])
+        cells = np.ix_(person.frames - first, np.array([names.index(name) for name in person.names], dtype=np.int64))
         positions[cells], confidence[cells] = person.points[..., :2], person.points[..., 2]
         tracks[camera] = KeypointTracks(times=times, names=names, positions=positions, confidence=confidence)
     return tracks

@@ -27,7 +27,7 @@ def write_trc(path: Path, tracks: PointTracks, title: str) -> None:
         "OrigNumFrames": frames,
     }
     names = distinct_names(map(_one_word, tracks.names))
-    header = (
+    header: tuple[list[str], ...] = (
         ["PathFileType", "4", "(X/Y/Z)", _one_word(title)],
         list(facts),
         list(map(str, facts.values())),
