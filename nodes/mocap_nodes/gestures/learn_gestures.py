@@ -23,8 +23,10 @@ LEAST_HOLD = 1.0
 """Seconds for which any gesture may stand still."""
 SLOWEST_HOLD = 2.0
 """How many times longer than in the examples a standstill inside a gesture may last."""
-LEAST_LIMITS = {"spline": 0.6, "dtw": 0.45}
-"""The least unknown distance, as a share of the gesture's size. Standing still is at least one size away."""
+LEAST_LIMITS = {"spline": 0.6, "dtw": 0.4}
+"""The least unknown distance, as a share of the gesture's size."""
+MOST_LIMIT = 0.9
+"""The most that an allowance for timing may raise that share to. Standing still is about one size away."""
 STILL = 1e-9
 """A speed or a size below this is rounding error."""
 BUILD_ALLOWANCE = 0.02
@@ -98,7 +100,12 @@ class LearnGestures(Node):
         if self.unknown_distance:
             limits = np.full(len(labels), self.unknown_distance)
         else:
-            limits = learn_limits(states, labels, self.distance, LEAST_LIMITS[self.distance] * sizes)
+            least = LEAST_LIMITS[self.distance] * sizes
+            if self.distance == "spline":
+                # A quick to and fro is far from itself when it runs just one state late.
+                late = np.array([spread(np.diff(form, axis=0)) for form in forms])
+                least = np.minimum(np.hypot(least, late), MOST_LIMIT * sizes)
+            limits = learn_limits(states, labels, self.distance, least)
         return Examples(
             features=features,
             labels=labels,

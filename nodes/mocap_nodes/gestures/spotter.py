@@ -13,10 +13,12 @@ import numpy as np
 from mocap_core.arrays import Floats
 from mocap_nodes.gestures.features import Frames
 
-HISTORY = 1 / 3
+HISTORY = 0.33
 """Seconds of speed in the mean: the thesis's 10 frames at 30 Hz."""
 SPEED_SPAN = 0.16
 """Seconds over which one speed is fitted. The step between two frames would be mostly noise at high frame rates."""
+BLUR = SPEED_SPAN / 4
+"""Seconds by which that fit shows a movement before its start, and after its end."""
 LONGEST_GAP = 0.5
 """Seconds of unknown or missing frames that do not count towards a pause."""
 FOOT = 1 / 3
@@ -118,7 +120,7 @@ class Spotter:
         start, self._start = self._start, None
         if start is None:
             return None
-        self._last_end = _foot(self._tail, self.threshold)
+        self._last_end = _foot(self._tail, self.threshold) - BLUR
         return start, self._last_end
 
     def _read(self, reading: tuple[float, float], step: float) -> Span | None:
@@ -137,7 +139,7 @@ class Spotter:
             if active and self._start is None:
                 first = next(past[0] for past in history if past[1] >= self.threshold)
                 before = (past for past in reversed(self._recent) if past[0] <= first)
-                self._start = max(_foot(before, self.threshold), self._last_end)
+                self._start = max(_foot(before, self.threshold) + BLUR, self._last_end)
         elif self._start is not None:
             self._tail.append(reading)
             self._quiet += step
@@ -155,7 +157,9 @@ def moving_part(frames: Frames, threshold: float) -> Frames:
     fast = np.flatnonzero(speeds[:, 1] >= level)
     start, end = _foot(speeds[fast[0] :: -1].tolist(), level), _foot(speeds[fast[-1] :].tolist(), level)
     # No speed is known for the outermost frames, so a movement that reaches the first or last one keeps them.
-    return frames.between(start if start > speeds[0, 0] else -math.inf, end if end < speeds[-1, 0] else math.inf)
+    start = start + BLUR if start > speeds[0, 0] else -math.inf
+    end = end - BLUR if end < speeds[-1, 0] else math.inf
+    return frames.between(start, end) if end - start > SPEED_SPAN else frames
 
 
 def _foot(readings: Iterable[tuple[float, float]], threshold: float) -> float:
