@@ -35,7 +35,7 @@ def write_trc(path: Path, tracks: PointTracks, title: str) -> None:
         ["", "", *(f"{axis}{point + 1}" for point in range(count) for axis in "XYZ")],
         [],
     )
-    # OpenSim loses an empty last field unless a tab closes it.
+    # A tab closes every field, so that an empty last one still counts.
     row = "%d\t%.9f\t" + "%.6f\t" * (3 * count) + "\n"
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines("\t".join(fields) + "\n" for fields in header)
