@@ -28,7 +28,7 @@ class Node(BaseModel):
             return Image(pixels=cv2.add(image.pixels, (self.amount,) * 3))
     ```
 
-    Each argument of `process` is an input, optional if it defaults to None. An argument `time: float` is no port: it
+    Each argument of `process` is an input, optional if it has a default. An argument `time: float` is no port: it
     gets the packets' time in seconds. The return type is the output, and a NamedTuple gives one output for each
     field. Returning None emits nothing. A `process` that yields sets its own times: see `Stream`.
 

@@ -99,7 +99,7 @@ def _read(node: Any) -> Signature:
             raise TypeError(f"the argument '{argument.name}' of `process` must be a plain one with a type annotation")
         if argument.name != "time":
             port = _port(hints[argument.name], argument.name)
-            inputs[argument.name] = replace(port, optional=argument.default is None)
+            inputs[argument.name] = replace(port, optional=argument.default is not argument.empty)
     process = _returns(node.process, inputs)
     finish = _returns(node.finish, inputs) if hasattr(node, "finish") else None
     if finish and finish.yields and not process.yields:

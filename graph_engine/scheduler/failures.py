@@ -8,6 +8,8 @@ from pydantic import ValidationError
 from graph_engine.errors import KinegraphError
 from graph_engine.scheduler.step import Shared, Step
 
+_ENGINE = Path(__file__).parents[1]
+
 
 def record_failure(
     step: Step, shared: Shared, error: BaseException, lane: str | None = None, time: float | None = None
@@ -34,5 +36,5 @@ def _cause(error: BaseException) -> str:
         text = f"{type(error).__name__}: {error}"
     # An unforeseen error is a fault in the node, so its author needs the line.
     frames = traceback.extract_tb(error.__traceback__)
-    own = next((frame for frame in frames if "graph_engine" not in Path(frame.filename).parts[-3:]), None)
+    own = next((frame for frame in frames if not Path(frame.filename).is_relative_to(_ENGINE)), None)
     return f"{text} ({Path(own.filename).name}, line {own.lineno})" if own else text

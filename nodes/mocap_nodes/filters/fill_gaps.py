@@ -31,7 +31,7 @@ def fill_gaps(times: Floats, track: Floats, longest: float) -> Floats:
 
     A gap at either end has nothing to bridge to, so it is filled only if brief, by holding the nearest value.
     """
-    seen = np.isfinite(track).all(axis=1)
+    seen = np.isfinite(track.sum(axis=1))
     if seen.all() or seen.sum() < 2:
         return track
     curve = PchipInterpolator(times[seen], track[seen])

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 from pydantic import Field
-from scipy.spatial.transform import Rotation
 
 from graph_engine import InputError, Node
 from mocap_core import Points, Pose, Skeleton
@@ -16,6 +15,7 @@ from mocap_core.arrays import Bools, Floats
 from mocap_core.body import FOOT_PARTS, LIMB_POINTS
 from mocap_core.rotations import from_rotation_vectors
 from mocap_nodes.kinematics.damped_least_squares import Chain
+from mocap_nodes.kinematics.first_guess import FirstGuess
 
 # A spring's stiffness is the miss, in metres, that costs as much as a radian of turning.
 RANGE_STIFFNESS = 0.012
@@ -24,13 +24,11 @@ STEADYING_STIFFNESS = 0.02
 
 STUCK_METRES = 0.04
 CLEARLY_BETTER = 0.5
-BENT_SHARE = 0.3
 
 # Detectors place the limbs best and the fingers worst.
 _TRUST = {"index": 0.2, "pinky": 0.2, "ear": 0.4, "eye": 0.3, "nose": 0.5, "head_top": 0.5} | dict.fromkeys(
     FOOT_PARTS, 0.5
 )
-_TORSO = ("left_shoulder", "right_shoulder", "left_hip", "right_hip")
 
 
 class SolveIK(Node):
@@ -75,17 +73,14 @@ class PoseSolver:
         self._stiffness = np.maximum(RANGE_STIFFNESS / reach**2, LEAST_STIFFNESS)
         self._stiffness[0] = 0
         moves = bounds[:, 1] > bounds[:, 0]
-        self._hinges = moves & (moves.sum(axis=1, keepdims=True) == 1) & (reach < math.pi)
-        self._bent = np.where(self._hinges, BENT_SHARE * np.where(self._hinges[:, None], bounds, 0).sum(axis=1), 0.0)
+        self._first_guess = FirstGuess(skeleton, bounds)
         if not limits:
             bounds = np.where(moves[:, None], [[-math.inf], [math.inf]], bounds)
         self._skeleton = skeleton
         self._chain = Chain(skeleton, bounds)
         names = [site.name for site in skeleton.sites]
         self._trust = np.array([_TRUST.get(name.removeprefix("left_").removeprefix("right_"), 1.0) for name in names])
-        self._torso = np.isin(names, _TORSO)
-        self._limbs = np.isin(names, LIMB_POINTS) if self._torso.any() else np.ones(len(names), dtype=bool)
-        self._rest = skeleton.site_positions(*skeleton.rest_pose().world()) - skeleton.offsets[0]
+        self._limbs = np.isin(names, LIMB_POINTS if set(names) & set(LIMB_POINTS) else names)
         self._state: Floats | None = None
 
     def solve(self, targets: Floats, memory: float = 0.0) -> Pose | None:
@@ -93,7 +88,7 @@ class PoseSolver:
 
         `memory` is the number of frames over which weakly determined rotations are averaged.
         """
-        seen = np.isfinite(targets).all(axis=1)
+        seen = np.isfinite(targets.sum(axis=1))
         if (seen & self._limbs).sum() >= 3:
             self._state = self._best_state(targets, seen, memory)
         if self._state is None:
@@ -118,19 +113,9 @@ class PoseSolver:
             if misses[self._limbs].max() < STUCK_METRES:
                 return best
             best_misfit = CLEARLY_BETTER * float(misses @ misses)
-        # A straight limb cannot tell which way to bend, so it can stick. Start again with the hinges bent.
-        fresh = self._fresh_state(targets, seen)
+        # A straight limb cannot tell which way to bend, so it can stick. Start again from the geometry.
+        fresh = self._first_guess.state(targets)
         if before is not None:
             fresh[:-1] = np.where(self._chain.moves_any(seen)[:, None], fresh[:-1], before[:-1])
         state, misses = self._chain.solve(fresh, targets, weights, to_rest, np.zeros_like(to_rest))
         return state if best is None or misses @ misses < best_misfit else best
-
-    def _fresh_state(self, targets: Floats, seen: Bools) -> Floats:
-        """Return the rest pose with bent hinges, moved and turned to lie on the torso's targets."""
-        used = seen & self._torso if (seen & self._torso).sum() >= 3 else seen
-        rest, wanted = self._rest[used], targets[used]
-        left, _, right = np.linalg.svd((wanted - wanted.mean(axis=0)).T @ (rest - rest.mean(axis=0)))
-        turn = left * [1, 1, np.linalg.det(left @ right)] @ right
-        state = np.vstack([self._bent, wanted.mean(axis=0) - turn @ rest.mean(axis=0)])
-        state[0] = Rotation.from_matrix(turn).as_rotvec()
-        return state

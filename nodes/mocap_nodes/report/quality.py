@@ -77,7 +77,9 @@ def fit_of_camera(camera: Camera, keypoints: KeypointTracks, points: PointTracks
     positions = points.positions[:, [points.names.index(name) for name in names]]
     errors = np.linalg.norm(project(camera, positions) - pixels, axis=-1)
     millimetres = 1000 * errors * (positions @ camera.rotation[2] + camera.translation[2]) / camera.matrix[0, 0]
-    over_time = np.ma.median(np.ma.masked_invalid(errors), axis=1).filled(np.nan)
+    over_time = np.full(len(errors), np.nan)
+    compared = np.isfinite(np.fmin.reduce(errors, axis=1, initial=np.inf))
+    over_time[compared] = np.nanmedian(errors[compared], axis=1)
     seen = float(np.isfinite(pixels[..., 0]).any(axis=1).mean())
     return CameraFit(seen, _percentile(errors, 50), _percentile(errors, 95), _percentile(millimetres, 50), over_time)
 

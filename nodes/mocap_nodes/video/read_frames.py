@@ -40,12 +40,12 @@ class ReadFrames(Node):
                 return
             if elapsed >= self.start:
                 delivered += 1
-                pixels = reformatter.reformat(frame, format="rgb24").to_ndarray()
+                pixels = np.asarray(reformatter.reformat(frame, format="rgb24").to_ndarray(), np.uint8)
                 if video.tag_turns:
-                    pixels = cv2.rotate(pixels, _TURNS[video.tag_turns])
+                    pixels = np.asarray(cv2.rotate(pixels, _TURNS[video.tag_turns]), np.uint8)
                 if pixels.shape[1::-1] != video.size:
                     raise InputError(f"{video.path} changes its picture size at {time:.2f} s. Cut the video there.")
-                yield time, Image(pixels=np.asarray(pixels), quarter_turns=video.quarter_turns)
+                yield time, Image(pixels=pixels, quarter_turns=video.quarter_turns)
         if not delivered:
             raise InputError(f"{video.path} has no frames after {self.start:g} s. Start earlier.")
         if decoded < video.frames:
