@@ -11,7 +11,7 @@ class SteadyVelocityFilter:
     def __init__(self, position: Floats, noise: float, agility: float) -> None:
         """`noise` is a measurement's standard deviation, and `agility` that of the velocity's drift in one second."""
         self._state = np.array([position, np.zeros_like(position)], dtype=np.float64)
-        self._covariance = np.diag([noise**2, agility**2])
+        self._covariance = np.diag([float(noise), agility]) ** 2
         self._noise, self._agility = noise, agility
 
     @property

@@ -5,9 +5,11 @@ Limbs narrow towards their joints, so a ball centred on a joint shows from every
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mocap_core import Site, Skeleton
 from mocap_core.arrays import Floats, Ints
@@ -37,8 +39,12 @@ MARKER_COLOURS = {
 SUIT = (196, 196, 198)
 VISOR = (52, 54, 60)
 
-_BALL_METRES = {"shoulder": 0.056, "elbow": 0.045, "wrist": 0.038, "hip": 0.064, "knee": 0.056, "ankle": 0.045}
-_SMALL_BALL_METRES = 0.03
+_BALL_METRES = {"Arm": 0.056, "ForeArm": 0.045, "Hand": 0.038, "UpLeg": 0.064, "Leg": 0.056, "Foot": 0.045}
+_PLAIN_BALL_SHARE = 0.9
+"""A limb joint with no marker has a ball of the suit's colour, this much of the size."""
+_SMALL_BALL_METRES = 0.033
+_BALL_PER_BONE = 1.3
+"""A ball on a joint is at least this much thicker than the bones that meet there, or they would bury it."""
 
 
 class _Shape(NamedTuple):
@@ -50,11 +56,13 @@ class _Shape(NamedTuple):
 
 _SHAPES = {
     "Hips": _Shape(((0.25, 0.074), (1, 0.074)), (1.42, 0.9, 1.08)),
+    "LowerBack": _Shape(((0, 0.074), (1, 0.074)), (1.38, 1, 1.05)),
     "Spine": _Shape(((0, 0.074), (1, 0.088)), (1.36, 1, 1.05)),
     "Spine1": _Shape(((0, 0.088), (1, 0.102)), (1.36, 1, 1.02)),
     "Spine2": _Shape(((0, 0.102), (0.4, 0.098)), (1.36, 0.85, 1.02)),
     "Neck": _Shape(((-0.4, 0.042), (1, 0.036))),
-    "Head": _Shape(((0.14, 0.07), (0.46, 0.088)), (0.84, 1, 1.04)),
+    "Neck1": _Shape(((0, 0.036), (1, 0.036))),
+    "Head": _Shape(((0.14, 0.07), (0.44, 0.088)), (0.82, 1, 1.04)),
     "Shoulder": _Shape(((0, 0.04), (1, 0.026))),
     "Arm": _Shape(((0, 0.026), (0.42, 0.042), (1, 0.024))),
     "ForeArm": _Shape(((0, 0.024), (0.36, 0.036), (1, 0.019))),
@@ -86,34 +94,59 @@ class Mannequin:
     """Its size over that of a standard person."""
 
 
+class _Part(NamedTuple):
+    joint: int
+    ends: ArrayLike
+    radii: tuple[float, float]
+    stretch: tuple[float, float, float] = (1, 1, 1)
+    colour: tuple[int, int, int] = SUIT
+
+
 def dress(skeleton: Skeleton, markers: Mapping[Site, tuple[int, int, int]]) -> Mannequin:
     """Return a mannequin that fits a skeleton, with a ball of the given colour on each site."""
     scale = _size(skeleton) / STANDARD_HEIGHT
     bones = [(parent, child, skeleton.offsets[child]) for child, parent in enumerate(skeleton.parents) if parent >= 0]
     bones += [(joint, -1, tip) for joint, tip in enumerate(skeleton.tips) if np.isfinite(tip).all()]
-    parts: list[tuple[object, ...]] = []
+    names = [name.rpartition(":")[2].removeprefix("Left").removeprefix("Right") for name in skeleton.names]
+    # Parts are laid out at the standard size, and scaled at the end. The last girth is a spare, for tips.
+    parts: list[_Part] = []
+    girths = np.zeros(len(names) + 1)
     for joint, child, bone in bones:
-        name = skeleton.names[joint].rpartition(":")[2].removeprefix("Left").removeprefix("Right")
-        shape = _SHAPES.get(name)
-        # Of the bones that leave the trunk, only the one that carries on upwards has the trunk's girth.
-        if shape is None or (name.startswith(("Hips", "Spine")) and abs(bone[0]) > 0.2 * bone[1]):
-            radius = float(np.clip(0.2 * np.linalg.norm(bone) / scale, *_THIN_METRES))
-            shape = _Shape(((0, radius), (1, radius)))
-        for (start, first), (end, second) in zip(shape.stations, shape.stations[1:]):
-            parts.append((joint, (start * bone, end * bone), (scale * first, scale * second), shape.stretch, SUIT))
-        if name == "Head" and child < 0:
-            eyes = [0.42 * bone + scale * np.array([side * 0.022, 0, 0.062]) for side in (-1, 1)]
-            parts.append((joint, eyes, (0.037 * scale,) * 2, (1, 0.66, 1), VISOR))
-        if name == "Foot":
-            sole = [scale * np.array([0, -0.05, -0.035]), 0.8 * bone + scale * np.array([0, -0.008, 0])]
-            parts.append((joint, sole, (0.025 * scale, 0.022 * scale), (1.35, 1, 1), SUIT))
-    marker_parts = {}
+        shape = _shape_of(names[joint], bone / scale)
+        for (start, first), (end, second) in pairwise(shape.stations):
+            parts.append(_Part(joint, np.outer((start, end), bone / scale), (first, second), shape.stretch))
+        parts += _trimmings(names[joint], joint, bone / scale)
+        girths[[joint, child]] = np.maximum(girths[[joint, child]], (shape.stations[0][1], shape.stations[-1][1]))
+    marked = {site.joint for site in markers if not any(site.offset)}
+    for joint, name in enumerate(names):
+        if name in _BALL_METRES and joint not in marked:
+            parts.append(_Part(joint, np.zeros((2, 3)), (_PLAIN_BALL_SHARE * _BALL_METRES[name],) * 2))
+    marker_parts = {site.name: len(parts) + index for index, site in enumerate(markers)}
     for site, colour in markers.items():
-        marker_parts[site.name] = len(parts)
-        radius = scale * _BALL_METRES.get(site.name.rpartition("_")[2], _SMALL_BALL_METRES)
-        parts.append((site.joint, (site.offset, site.offset), (radius, radius), (1, 1, 1), colour))
+        on_joint = max(_BALL_METRES.get(names[site.joint], _SMALL_BALL_METRES), _BALL_PER_BONE * girths[site.joint])
+        radius = _SMALL_BALL_METRES if any(site.offset) else on_joint
+        parts.append(_Part(site.joint, np.array([site.offset] * 2) / scale, (radius, radius), colour=colour))
     joints, ends, radii, stretch, colours = (np.array(column, dtype=float) for column in zip(*parts))
-    return Mannequin(joints.astype(np.int64), ends, radii, stretch, colours, marker_parts, scale)
+    return Mannequin(joints.astype(np.int64), scale * ends, scale * radii, stretch, colours, marker_parts, scale)
+
+
+def _shape_of(name: str, bone: Floats) -> _Shape:
+    # Of the bones that leave the trunk, only the one that carries on upwards has the trunk's girth.
+    if name in _SHAPES and not (name.startswith(("Hips", "Spine")) and abs(bone[0]) > 0.2 * bone[1]):
+        return _SHAPES[name]
+    radius = float(np.clip(0.2 * np.linalg.norm(bone), *_THIN_METRES))
+    return _Shape(((0, radius), (1, radius)))
+
+
+def _trimmings(name: str, joint: int, bone: Floats) -> list[_Part]:
+    """Return a visor, which shows where the head faces, or a heel."""
+    if name == "Head":
+        eyes = 0.42 * bone + np.array([[-0.022, 0, 0.062], [0.022, 0, 0.062]])
+        return [_Part(joint, eyes, (0.037, 0.037), (1, 0.66, 1), VISOR)]
+    if name == "Foot":
+        sole = np.array([(0, -0.05, -0.035), 0.8 * bone - (0, 0.008, 0)])
+        return [_Part(joint, sole, (0.025, 0.022), (1.35, 1, 1))]
+    return []
 
 
 def _size(skeleton: Skeleton) -> float:

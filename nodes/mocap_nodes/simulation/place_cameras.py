@@ -43,5 +43,5 @@ def look_along(direction: Floats) -> Floats:
     """Return the world-to-camera rotation of a level camera that faces a direction."""
     forward = direction / np.linalg.norm(direction)
     right = np.cross(forward, (0, 1, 0))
-    right /= np.linalg.norm(right)
+    right = right / np.linalg.norm(right)
     return np.array([right, np.cross(forward, right), forward])

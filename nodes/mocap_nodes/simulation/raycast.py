@@ -141,40 +141,38 @@ def _shade(part: Any, x: float, y: float, z: float, s: float, light: tuple[float
 def _paint(
     parts: Parts, bounds: tuple[int, ...], rays: Singles, light: tuple[float, ...], shown: Indices, pixels: Pixels
 ) -> None:
-    """Shade one ray where a pixel's neighbours show the same part, and four against two parts at an edge."""
+    """Cast one ray where a pixel's neighbours show the same part, and four against two parts at an edge."""
     height, width = shown.shape
     for row in range(bounds[1], bounds[3]):
         up, down = row - (row > 0), row + (row < height - 1)
         for column in range(bounds[0], bounds[2]):
-            own = other = shown[row, column]
-            for neighbour in (
-                shown[up, column],
-                shown[down, column],
-                shown[row, column - (column > 0)],
-                shown[row, column + (column < width - 1)],
-            ):
-                if neighbour != own:
-                    other = neighbour
-            if own < 0 and other < 0:
+            own, above, below = shown[row, column], shown[up, column], shown[down, column]
+            before, after = shown[row, column - (column > 0)], shown[row, column + (column < width - 1)]
+            if own & above & below & before & after < 0:
                 continue
-            samples = 1 if own == other else 4
-            red = green = blue = 0.0
+            other = before if before != own else after if after != own else above if above != own else below
+            red, green, blue = pixels[row, column, 0] + 0.0, pixels[row, column, 1] + 0.0, pixels[row, column, 2] + 0.0
+            samples, weight = (1, 1.0) if own == other else (4, 0.25)
+            mixed_red = mixed_green = mixed_blue = 0.5
+            shaded, colour = -1, (red, green, blue)
             for sample in range(samples):
-                across = (sample + 0.5) / samples
+                across = (sample + 0.5) * weight
                 along = (0.375, 0.875, 0.125, 0.625)[sample] if samples > 1 else 0.5
                 x = rays[row, column, 0] * (1 - across) + rays[row + 1, column + 1, 0] * across
                 y = rays[row, column, 1] * (1 - along) + rays[row + 1, column + 1, 1] * along
-                part = own
+                part = own + 0
                 z, s = _hit(parts[own], x, y) if own >= 0 else (math.inf, 0.0)
                 if other >= 0 and other != own:
                     other_z, other_s = _hit(parts[other], x, y)
                     if other_z < z:
-                        part, z, s = other, other_z, other_s
-                if z < math.inf:
-                    colour = _shade(parts[part], x * z, y * z, z, s, light)
-                else:
-                    colour = pixels[row, column, 0] + 0.0, pixels[row, column, 1] + 0.0, pixels[row, column, 2] + 0.0
-                red, green, blue = red + colour[0], green + colour[1], blue + colour[2]
-            for channel in range(3):
-                level = (red, green, blue)[channel] * (1.0 if samples == 1 else 0.25) + 0.5
-                pixels[row, column, channel] = level if level < 255 else 255.0
+                        part, z, s = other + 0, other_z, other_s
+                if z == math.inf:
+                    shaded, colour = -1, (red, green, blue)
+                elif part != shaded:
+                    shaded, colour = part, _shade(parts[part], x * z, y * z, z, s, light)
+                mixed_red += weight * colour[0]
+                mixed_green += weight * colour[1]
+                mixed_blue += weight * colour[2]
+            pixels[row, column, 0] = mixed_red if mixed_red < 255 else 255.0
+            pixels[row, column, 1] = mixed_green if mixed_green < 255 else 255.0
+            pixels[row, column, 2] = mixed_blue if mixed_blue < 255 else 255.0

@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field, StringConstraints
 
-from graph_engine import InputError, Node, Stream
-from mocap_core import Camera, Depth, Image, Keypoints, Mask, Pose
+from graph_engine import InputError, Node
+from mocap_core import Camera, Depth, Image, Keypoints, Mask, Pose, Stills
 from mocap_core.arrays import Floats
 from mocap_core.lenses import project
 from mocap_nodes.simulation.figure import MARKER_COLOURS, dress
@@ -34,16 +34,16 @@ class _Filming(Node):
 
 
 class RenderRoom(_Filming):
-    """Film the simulated room with nobody in it, for a background to be learnt from."""
+    """Take a few pictures of the simulated room with nobody in it, for a background to be learnt from."""
 
-    frames: int = Field(20, ge=1, le=100_000, description="How many pictures.")
-    rate: float = Field(30, ge=1, le=500, description="Frames a second.")
+    count: int = Field(12, ge=1, le=100, description="How many pictures.")
 
-    def process(self, camera: Camera) -> Stream[Image]:
-        self.context.expect(self.frames)
+    def process(self, camera: Camera) -> Stills:
         room, noise = view_room(camera, self.backdrop), SensorNoise(camera, self.noise, self.seed, 1)
-        for frame in range(self.frames):
-            yield frame / self.rate, Image(pixels=noise.add_to(room.pixels.copy()))
+        pixels = np.repeat(room.pixels[np.newaxis], self.count, axis=0)
+        for picture in pixels:
+            noise.add_to(picture)
+        return Stills(times=np.arange(float(self.count)), pixels=pixels, scale=1, quarter_turns=camera.quarter_turns)
 
 
 class RenderPerformer(_Filming):

@@ -19,7 +19,7 @@ TEXELS = 1000
 """Across the floor, and along and up a wall: one to the centimetre."""
 
 _OAK = (206, 172, 130)
-_PLASTER, _PANEL, _SKIRTING = (104, 142, 166), (62, 94, 120), (196, 212, 226)
+_PLASTER, _PANEL, _SKIRTING = (104, 142, 166), (62, 94, 120), (40, 64, 86)
 _SCREENS = {"green": (52, 176, 84), "blue": (44, 92, 204)}
 
 

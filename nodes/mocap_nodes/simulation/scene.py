@@ -70,7 +70,8 @@ def _boxes(camera: Camera, hulls: Floats) -> Ints:
 
 def _cast_shadow(camera: Camera, hulls: Floats, light_left: float, pixels: Pixels) -> None:
     """Darken the floor where the lamp is hidden by hulls (part, point, 3)."""
-    outlines = project(camera, hulls - hulls[..., 1:2] * (TOWARDS_LAMP / TOWARDS_LAMP[1]))
+    to_floor = np.eye(3) - np.outer((0, 1, 0), TOWARDS_LAMP / TOWARDS_LAMP[1])
+    outlines = project(camera, hulls @ to_floor)
     outlines = outlines[np.abs(outlines).max(axis=(1, 2)) < 4 * max(camera.size)]
     shade = np.zeros(pixels.shape[:2], np.uint8)
     for outline in (outlines * 2**_SUBPIXEL_BITS).astype(np.int32):
@@ -79,7 +80,7 @@ def _cast_shadow(camera: Camera, hulls: Floats, light_left: float, pixels: Pixel
     if width:
         soft = int(PENUMBRA * len(pixels)) | 1
         area = np.s_[max(0, top - soft) : top + height + soft, max(0, left - soft) : left + width + soft]
-        light = cv2.cvtColor(~cv2.blur(shade[area], (soft, soft)), cv2.COLOR_GRAY2RGB)
+        light = cv2.cvtColor(255 - cv2.blur(shade[area], (soft, soft)), cv2.COLOR_GRAY2RGB)
         pixels[area] = cv2.multiply(pixels[area], light, scale=1 / 255)
 
 

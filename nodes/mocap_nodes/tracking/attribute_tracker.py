@@ -81,8 +81,8 @@ class AttributeTracker:
         recent = self._found & (self._age <= COASTING_FRAMES)
         centres = blobs.boxes[:, :2] + (blobs.boxes[:, 2:] - 1) / 2
         touching = interfere(centres, blobs.boxes[:, 2:].astype(float)).any(axis=1)
-        crowded = interfere(np.where(recent[:, np.newaxis], expected, np.nan), self._sizes).any(axis=1)
-        crowded = crowded[:, np.newaxis] | touching
+        meeting = interfere(np.where(recent[:, np.newaxis], expected, np.nan), self._sizes)
+        crowded = meeting.any(axis=1, keepdims=True) | touching
         factors = np.stack([np.minimum(hue, light), position, speed, size], axis=-1)
         scores = np.where(crowded, factors @ CROWDED_WEIGHTS, factors @ ALONE_WEIGHTS)
         steady = (factors[..., :3] >= 0).all(axis=-1) & (crowded | (size >= 0))

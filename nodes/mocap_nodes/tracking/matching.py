@@ -31,9 +31,8 @@ def assign(scores: Floats, allowed: Bools, method: Assignment) -> tuple[Ints, In
 
 def interfere(centres: Floats, sizes: Floats) -> Bools:
     """Return which boxes, given by centres and sizes (box, 2), overlap which others. Both axes must overlap."""
-    overlap = (2 * np.abs(centres[:, np.newaxis] - centres) <= sizes[:, np.newaxis] + sizes).all(axis=2)
-    np.fill_diagonal(overlap, False)
-    return overlap
+    overlap = 2 * np.abs(centres[:, np.newaxis] - centres) <= sizes[:, np.newaxis] + sizes
+    return overlap[..., 0] & overlap[..., 1] & ~np.eye(len(centres), dtype=bool)
 
 
 def distances(first: Floats, second: Floats) -> Floats:

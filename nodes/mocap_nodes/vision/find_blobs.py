@@ -18,6 +18,8 @@ from mocap_core.arrays import Floats, Ints, Pixels, kernel
 Labels = NDArray[np.int32]
 
 _HUE_STEPS = 256
+_CIRCLE_ROUNDS = 4
+_RIM_PIXELS = 0.5
 _RADIUS_PER_BOX_SIDE = 0.8
 """A circle larger than this, over the longer side of its blob, rests on too short an arc."""
 
@@ -54,7 +56,7 @@ class FindBlobs(Node):
         left, top, width, height = cv2.boundingRect(mask.pixels.view(np.uint8)) if mask else (0, 0, width, height)
         window = np.s_[top : top + max(1, height), left : left + max(1, width)]
         # A blank border spares the kernel every test of bounds.
-        pixels = np.asarray(cv2.copyMakeBorder(image.pixels[window], 1, 1, 1, 1, cv2.BORDER_CONSTANT))
+        pixels = np.asarray(cv2.copyMakeBorder(image.pixels[window], 1, 1, 1, 1, cv2.BORDER_CONSTANT), np.uint8)
         allowed = np.zeros(pixels.shape[:2], bool)
         allowed[1:-1, 1:-1] = mask.pixels[window] if mask else True
         red, green, blue = cv2.split(pixels)
@@ -63,7 +65,7 @@ class FindBlobs(Node):
             strength = cv2.subtract(strength, cv2.min(cv2.min(red, green), blue))
         places = np.flatnonzero(allowed & (strength >= self.threshold))
         hue_range = self.hue_range if self.look_for == "colour" else 180
-        labels = label_patches(pixels, places[np.argsort(~strength.ravel()[places], kind="stable")], hue_range)
+        labels = label_patches(pixels, places[np.argsort(255 - strength.ravel()[places], kind="stable")], hue_range)
         blobs = measure_patches(pixels, labels, places, (self.smallest, self.largest), self.centre == "circle")
         corner = (left - 1, top - 1)
         return blobs.replace(positions=blobs.positions + corner, boxes=blobs.boxes + np.array([*corner, 0, 0]))
@@ -78,7 +80,7 @@ def label_patches(pixels: Pixels, places: Ints, hue_range: float) -> Labels:
     if len(places):
         hues = np.full(labels.size, -1, np.int16)
         hues[places] = cv2.cvtColor(pixels.reshape(1, -1, 3).take(places, axis=1), cv2.COLOR_RGB2HSV_FULL)[0, :, 0]
-        _flood(hues, places, labels.shape[1], hue_range * _HUE_STEPS / 360, np.empty_like(places), labels.ravel())
+        _flood(hues, places, pixels.shape[1], hue_range * _HUE_STEPS / 360, np.empty_like(places), labels.ravel())
     return labels
 
 
@@ -98,13 +100,15 @@ def measure_patches(pixels: Pixels, labels: Labels, places: Ints, sizes: tuple[i
     centres = np.add.reduceat(points, starts) / counts[:, np.newaxis]
     low, high = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
     if circles and len(chosen):
-        hulls = [cv2.convexHull(patch)[:, 0] for patch in np.split(points.astype(np.int32), starts[1:])]
+        hulls = [
+            np.asarray(cv2.convexHull(patch), np.int32)[:, 0] for patch in np.split(points.astype(np.int32), starts[1:])
+        ]
         fitted, radii = fit_circles(hulls)
         sound = radii <= _RADIUS_PER_BOX_SIDE * (high - low + 1).max(axis=1)
         centres[sound] = fitted[sound]
     return Blobs(
         positions=centres,
-        areas=areas[chosen],
+        areas=areas[chosen].astype(float),
         colours=sums[chosen] / areas[chosen, np.newaxis],
         boxes=np.hstack([low, high - low + 1]),
     )
@@ -116,13 +120,20 @@ def fit_circles(outlines: list[NDArray[np.int32]]) -> tuple[Floats, Floats]:
     What hides part of a ball cuts a straight or hollow edge, so the corners of the convex hull lie on the true rim.
     """
     counts = np.array([len(outline) for outline in outlines])
-    starts, points = np.cumsum(counts) - counts, np.concatenate(outlines).astype(float)
-    means = np.add.reduceat(points, starts) / counts[:, np.newaxis]
-    points -= np.repeat(means, counts, axis=0)
-    squares = np.vecdot(points, points)[:, np.newaxis]
-    scatter = np.add.reduceat(points[:, :, np.newaxis] * points[:, np.newaxis], starts)
-    shifts = np.linalg.solve(scatter, np.add.reduceat(points * squares, starts)[..., np.newaxis] / 2)[..., 0]
-    return means + shifts, np.sqrt(np.vecdot(shifts, shifts) + np.add.reduceat(squares[:, 0], starts) / counts)
+    starts, owners = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
+    origins = np.array([outline[0] for outline in outlines], dtype=float)
+    points = np.concatenate(outlines) - origins[owners]
+    terms = np.column_stack([2 * points, np.ones(len(points)), np.vecdot(points, points)])
+    products, weights = terms[:, :3, np.newaxis] * terms[:, np.newaxis], np.ones(len(points))
+    for _ in range(_CIRCLE_ROUNDS):
+        normal = np.add.reduceat(weights[:, np.newaxis, np.newaxis] * products, starts)
+        solved = np.linalg.solve(normal[..., :3], normal[..., 3:])[..., 0]
+        centres = solved[:, :2]
+        radii = np.sqrt(solved[:, 2] + np.vecdot(centres, centres))
+        # The few corners that lie on a cut edge are inside the circle, and lose their say.
+        inside = np.maximum(radii[owners] - np.hypot(*(points - centres[owners]).T), 0)
+        weights = 1 / (1 + (inside / _RIM_PIXELS) ** 4)
+    return origins + centres, radii
 
 
 @kernel

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from graph_engine import Data, InputError, Node, Shape
 from graph_engine.preview import Picture
-from mocap_core import Image
+from mocap_core import Image, Stills
 from mocap_core.arrays import Pixels
 
 DEVIATIONS_PER_MEDIAN_MISS = 1.4826
@@ -48,15 +48,16 @@ class LearnBackground(Node):
         self._kept: list[Pixels] = []
         self._seen, self._stride = 0, 1
 
-    def process(self, image: Image) -> None:
-        if self.method == "mean":
-            self._moments.add(image.pixels)
-        elif self._seen % self._stride == 0:
-            self._kept.append(image.pixels)
-            require_size(image.pixels, self._kept[0].shape)
-            if len(self._kept) == 2 * self.samples:
-                self._kept, self._stride = self._kept[::2], self._stride * 2
-        self._seen += 1
+    def process(self, image: Annotated[Image | Stills, "A clip, or a few pictures at full size."]) -> None:
+        for pixels in image.pixels if isinstance(image, Stills) else (image.pixels,):
+            if self.method == "mean":
+                self._moments.add(pixels)
+            elif self._seen % self._stride == 0:
+                self._kept.append(pixels)
+                require_size(pixels, self._kept[0].shape)
+                if len(self._kept) == 2 * self.samples:
+                    self._kept, self._stride = self._kept[::2], self._stride * 2
+            self._seen += 1
 
     def finish(self) -> Background:
         if not self._seen:
