@@ -12,7 +12,7 @@ T = TypeVar("T")
 Stream: TypeAlias = Iterator[tuple[float, T]]
 """The return type of a `process` that yields `(seconds, packet)` pairs, at rising times."""
 
-_RESERVED = ("version", "heavy", "final", "context", "open", "process", "finish", "close")
+_RESERVED = ("version", "heavy", "final", "lossless", "context", "open", "process", "finish", "close")
 
 
 class Node(BaseModel):
@@ -47,6 +47,9 @@ class Node(BaseModel):
     final: ClassVar[bool] = False
     """Wait until every other node has ended, as a report does."""
 
+    lossless: ClassVar[bool] = False
+    """Get every packet of a live source that is linked straight to this node, as a recorder must."""
+
     if not TYPE_CHECKING:
         # Run state lives in ordinary attributes, which pydantic would refuse or slow down.
         __setattr__ = object.__setattr__
@@ -67,6 +70,14 @@ class Node(BaseModel):
 
     def close(self) -> None:
         """Release resources. Runs whenever `open` ran, even after a failure."""
+
+    def is_live(self, inputs: dict[str, Any]) -> bool:
+        """Tell whether this source, given its value inputs, runs on the clock and cannot wait for its readers.
+
+        A live source's packets are dropped when the graph falls behind. While it has nothing to give it should yield
+        `(time, None)` a few times a second, so that the run can stop.
+        """
+        return False
 
     def most_lag(self) -> float:
         """Return how many seconds behind its input a `process` that yields may stamp a packet."""
