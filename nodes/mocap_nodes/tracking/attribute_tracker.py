@@ -82,7 +82,7 @@ class AttributeTracker:
         centres = blobs.boxes[:, :2] + (blobs.boxes[:, 2:] - 1) / 2
         touching = interfere(centres, blobs.boxes[:, 2:].astype(float)).any(axis=1)
         meeting = interfere(np.where(recent[:, np.newaxis], expected, np.nan), self._sizes)
-        crowded = meeting.any(axis=1, keepdims=True) | touching
+        crowded = np.logical_or.outer(meeting.any(axis=1), touching)
         factors = np.stack([np.minimum(hue, light), position, speed, size], axis=-1)
         scores = np.where(crowded, factors @ CROWDED_WEIGHTS, factors @ ALONE_WEIGHTS)
         steady = (factors[..., :3] >= 0).all(axis=-1) & (crowded | (size >= 0))
