@@ -38,6 +38,8 @@ MARKER_COLOURS = {
 
 SUIT = (196, 196, 198)
 VISOR = (52, 54, 60)
+PAINT_PATTERN = 0.3
+"""The contrast of the mottling on skin and shoes, which gives optical flow something to hold."""
 
 _BALL_METRES = {"Arm": 0.056, "ForeArm": 0.045, "Hand": 0.038, "UpLeg": 0.064, "Leg": 0.056, "Foot": 0.045}
 _PLAIN_BALL_SHARE = 0.9
@@ -89,6 +91,8 @@ class Mannequin:
     """(part, 3)"""
     colours: Floats
     """(part, 3), from 0 to 255."""
+    patterns: Floats
+    """(part,): the least contrast of each part's print."""
     marker_parts: dict[str, int]
     scale: float
     """Its size over that of a standard person."""
@@ -100,10 +104,18 @@ class _Part(NamedTuple):
     radii: tuple[float, float]
     stretch: tuple[float, float, float] = (1, 1, 1)
     colour: tuple[int, int, int] = SUIT
+    pattern: float = 0
 
 
-def dress(skeleton: Skeleton, markers: Mapping[Site, tuple[int, int, int]]) -> Mannequin:
-    """Return a mannequin that fits a skeleton, with a ball of the given colour on each site."""
+def dress(
+    skeleton: Skeleton,
+    markers: Mapping[Site, tuple[int, int, int]],
+    paint: Mapping[str, tuple[int, int, int]] | None = None,
+) -> Mannequin:
+    """Return a mannequin that fits a skeleton, with a ball of the given colour on each site.
+
+    `paint` colours the bones of the joints that it names, without their side: `Hand`, `Head`, `Foot`.
+    """
     scale = _size(skeleton) / STANDARD_HEIGHT
     bones = [(parent, child, skeleton.offsets[child]) for child, parent in enumerate(skeleton.parents) if parent >= 0]
     bones += [(joint, -1, tip) for joint, tip in enumerate(skeleton.tips) if np.isfinite(tip).all()]
@@ -121,13 +133,19 @@ def dress(skeleton: Skeleton, markers: Mapping[Site, tuple[int, int, int]]) -> M
     for joint, name in enumerate(names):
         if name in _BALL_METRES and joint not in marked:
             parts.append(_Part(joint, np.zeros((2, 3)), (_PLAIN_BALL_SHARE * _BALL_METRES[name],) * 2))
+    for index, part in enumerate(parts):
+        if paint and names[part.joint] in paint and part.colour == SUIT:
+            parts[index] = part._replace(colour=paint[names[part.joint]], pattern=PAINT_PATTERN)
     marker_parts = {site.name: len(parts) + index for index, site in enumerate(markers)}
     for site, colour in markers.items():
         on_joint = max(_BALL_METRES.get(names[site.joint], _SMALL_BALL_METRES), _BALL_PER_BONE * girths[site.joint])
         radius = _SMALL_BALL_METRES if any(site.offset) else on_joint
         parts.append(_Part(site.joint, np.array([site.offset] * 2) / scale, (radius, radius), colour=colour))
-    joints, ends, radii, stretch, colours = (np.array(column, dtype=float) for column in zip(*parts))
-    return Mannequin(joints.astype(np.int64), scale * ends, scale * radii, stretch, colours, marker_parts, scale)
+    joints, ends, radii, *looks = (np.array(column, dtype=float) for column in zip(*parts))
+    stretch, colours, patterns = looks
+    return Mannequin(
+        joints.astype(np.int64), scale * ends, scale * radii, stretch, colours, patterns, marker_parts, scale
+    )
 
 
 def _shape_of(name: str, bone: Floats) -> _Shape:

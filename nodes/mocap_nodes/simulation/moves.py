@@ -9,7 +9,26 @@ A move gives some controls a list of (share of the move's time, value). Every co
 
 from typing import Literal, NamedTuple
 
-MoveName = Literal["wave", "punch", "cheer", "squat", "bow", "kick", "cross_arms", "jump", "walk"]
+MoveName = Literal[
+    "wave",
+    "punch",
+    "cheer",
+    "squat",
+    "bow",
+    "kick",
+    "cross_arms",
+    "jump",
+    "walk",
+    "star",
+    "hands_up",
+    "spread_arms",
+    "crouch",
+    "left_punch",
+    "right_punch",
+    "swap_hands",
+    "sidestep",
+    "sidestep_waving",
+]
 Keys = list[tuple[float, tuple[float, ...]]]
 
 
@@ -33,6 +52,22 @@ _CHEER: Keys = [
 _SWING_AHEAD, _SWING_BACK = (0.25, -1, 0.3, 0.1, -0.7, 0.8), (0.28, -1, -0.35, 0.2, -1, 0)
 _JUMP_ARM: Keys = [(0.27, (0.3, -1, -0.6, 0.25, -1, -0.2)), (0.5, (0.6, 0.1, 0.8, 0.3, 0.8, 0.6)), (0.75, _SWING_AHEAD)]
 _JUMP_FOOT: Keys = [(0.37, (0, 0, 0)), (0.5, (0, 0.2, 0)), (0.63, (0, 0, 0))]
+_OUT, _UP = (1, 0, 0.02, 1, 0.08, 0.12), (1, -0.4, 0.3, 0, 1, 0.25)
+_HALF_UP, _AHEAD = (0.7, -0.8, 0.2, 0.7, 0.1, 0.8), (0.12, -0.05, 1, -0.05, 0.05, 1)
+_WAVE: Keys = [(0.27, _WAVE_IN), (0.42, _WAVE_OUT), (0.57, _WAVE_IN), (0.72, _WAVE_OUT)]
+_GUARDING: Keys = [(0.11, _HALF_UP), (0.22, _UP), (0.78, _UP), (0.89, _HALF_UP)]
+_PUNCHING: Keys = [*_GUARDING[:2], (0.36, _AHEAD), (0.64, _AHEAD), *_GUARDING[2:]]
+_APART = (0.5, -0.9, 0.6, 0.5, 0.1, 1)
+
+
+def _held(value: tuple[float, ...]) -> Keys:
+    """Return the keys of a pose that is held through the middle of a move."""
+    return [(0.27, value), (0.73, value)]
+
+
+def _aside(*steps: tuple[float, float]) -> Keys:
+    """Return the keys of a foot that steps as in `_steps`, but to the left."""
+    return [(share, (ahead, up, 0)) for share, (_, up, ahead) in _steps(*steps)]
 
 
 def _steps(*steps: tuple[float, float]) -> Keys:
@@ -45,11 +80,18 @@ def _steps(*steps: tuple[float, float]) -> Keys:
     return keys
 
 
+_FEET_APART = {"left_foot": _aside((0.02, 0.22), (0.84, 0)), "right_foot": _aside((0.13, -0.22), (0.73, 0))}
+_SIDESTEP: dict[str, Keys] = {
+    "left_foot": _aside((0.02, 0.25), (0.34, 0.5), (0.52, 0.25), (0.84, 0)),
+    "right_foot": _aside((0.18, 0.25), (0.68, 0)),
+    "pelvis": [(0.25, (0.19, -0.02, 0)), (0.5, (0.36, -0.02, 0)), (0.75, (0.19, -0.02, 0))],
+}
+
 MOVES: dict[MoveName, Move] = {
     "wave": Move(
         2.0,
         {
-            "right_arm": [(0.27, _WAVE_IN), (0.42, _WAVE_OUT), (0.57, _WAVE_IN), (0.72, _WAVE_OUT)],
+            "right_arm": _WAVE,
             "pelvis": [(0.5, (0.03, 0, 0))],
             "back": [(0.5, (0, -6, -5))],
             "head": [(0.5, (-4, -12, 6))],
@@ -154,4 +196,29 @@ MOVES: dict[MoveName, Move] = {
             ],
         },
     ),
+    "star": Move(3.0, {"left_arm": _held(_OUT), "right_arm": _held(_OUT), **_FEET_APART}),
+    "hands_up": Move(2.6, {"left_arm": _GUARDING, "right_arm": _GUARDING, **_FEET_APART}),
+    "spread_arms": Move(2.2, {"left_arm": _held(_OUT), "right_arm": _held(_OUT)}),
+    "crouch": Move(
+        2.4,
+        {
+            "pelvis": _held((0, -0.28, -0.18)),
+            "hips": _held((28, 0, 0)),
+            "back": _held((16, 0, 0)),
+            "head": _held((-30, 0, 0)),
+            "left_arm": _held((0.55, -1, 0.5, 0.4, -0.8, 0.9)),
+            "right_arm": _held((0.55, -1, 0.5, 0.4, -0.8, 0.9)),
+        },
+    ),
+    "left_punch": Move(2.6, {"left_arm": _PUNCHING, "right_arm": _GUARDING}),
+    "right_punch": Move(2.6, {"left_arm": _GUARDING, "right_arm": _PUNCHING}),
+    "swap_hands": Move(
+        2.6,
+        {
+            "left_arm": [(0.18, _APART), (0.5, (-0.35, -0.6, 1, -1, 0.1, 0.75)), (0.82, _APART)],
+            "right_arm": [(0.18, _APART), (0.5, (-0.2, -0.9, 0.75, -1, 0.3, 0.35)), (0.82, _APART)],
+        },
+    ),
+    "sidestep": Move(2.4, _SIDESTEP),
+    "sidestep_waving": Move(2.0, {**_SIDESTEP, "right_arm": _WAVE}),
 }

@@ -17,6 +17,8 @@ from mocap_nodes.simulation.scene import Drawing, SensorNoise, draw_scene
 FLESH_METRES = 0.12
 """A point with no marker counts as seen when it lies no deeper than this under the surface."""
 
+Colour = Annotated[str, StringConstraints(pattern="^#[0-9a-fA-F]{6}$")]
+
 
 class Shot(NamedTuple):
     image: Image
@@ -49,11 +51,14 @@ class RenderRoom(_Filming):
 class RenderPerformer(_Filming):
     """Film a pose as a grey mannequin with coloured ball markers, in a simulated room, with a shadow and noise."""
 
-    markers: dict[str, Annotated[str, StringConstraints(pattern="^#[0-9a-fA-F]{6}$")]] | None = Field(
+    markers: dict[str, Colour] | None = Field(
         None,
         description="The colour, as #rrggbb, of a ball on each named body point or joint. "
         "Unset, up to 17 body points get a hue each.",
     )
+    skin: Colour | None = Field(None, description="The colour of the hands and the head, as #rrggbb. Unset is grey.")
+    bare_forearms: bool = Field(False, description="Give the forearms the skin's colour too.")
+    shoes: Colour | None = Field(None, description="The colour of the shoes, as #rrggbb. Unset is grey.")
     shadow: float = Field(0.6, ge=0, le=1, description="The share of light left in the shadow. 1 casts none.")
     pattern: float = Field(0, ge=0, le=1, description="The contrast of a print on the suit. 0 is plain grey.")
     empty_until: float = Field(0, ge=0, le=3600, description="The performer is left out before this time, in seconds.")
@@ -88,8 +93,10 @@ class RenderPerformer(_Filming):
         usual = {name: MARKER_COLOURS[name] for name in names if name in MARKER_COLOURS}
         colours = usual if self.markers is None else self.markers
         self._skeleton = with_sites(pose.skeleton, [*names, *colours])
-        balls = {site: bytes.fromhex(colours[site.name][1:]) for site in self._skeleton.sites if site.name in colours}
-        self._figure = dress(pose.skeleton, {site: (red, green, blue) for site, (red, green, blue) in balls.items()})
+        balls = {site: _rgb(colours[site.name]) for site in self._skeleton.sites if site.name in colours}
+        paint = dict.fromkeys(("Head", "Neck", "Hand", *(("ForeArm",) if self.bare_forearms else ())), self.skin)
+        paint |= dict.fromkeys(("Foot", "ToeBase"), self.shoes)
+        self._figure = dress(pose.skeleton, balls, {joint: _rgb(colour) for joint, colour in paint.items() if colour})
         self._room, self._noise = view_room(camera, self.backdrop), SensorNoise(camera, self.noise, self.seed, 0)
         self._ready = True
 
@@ -105,3 +112,8 @@ class RenderPerformer(_Filming):
                 radius = camera.matrix[0, 0] * self._figure.radii[part, 0] / depths[index]
                 shown[index] = np.count_nonzero(drawing.parts[top:bottom, left:right] == part) / (np.pi * radius**2)
         return np.minimum(shown, 1)
+
+
+def _rgb(colour: str) -> tuple[int, int, int]:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return red, green, blue

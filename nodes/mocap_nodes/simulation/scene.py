@@ -55,7 +55,7 @@ def draw_scene(
         figure.radii,
         figure.colours,
         np.where(is_marker, MARKER_GLOW, SUIT_GLOW),
-        np.where(is_marker, 0, pattern),
+        np.where(is_marker, 0, np.maximum(pattern, figure.patterns)),
     )
     shown = draw_parts(parts, boxes, room.rays, camera.rotation @ TOWARDS_LAMP, pixels, depth)
     return Drawing(pixels, depth, shown, boxes)
