@@ -8,22 +8,10 @@ from mocap_core import Motion, Points, PointTracks, Pose, Skeleton
 from mocap_core.arrays import Floats, Ints
 from mocap_core.body import LEG_PARTS, LONG_BONES, SIDES, stick_lines
 from mocap_core.humanoid import STANDARD_HEIGHT, Build
+from mocap_core.roles import limb_joints
 
 _PARTS = ("shoulder", "elbow", "wrist", "index", "pinky", "thumb", "hand", "eye", "ear", *LEG_PARTS)
 BODY_POINTS = frozenset({"nose", "neck", "head", "head_top", *(f"{side}_{part}" for side in SIDES for part in _PARTS)})
-
-_JOINT_POINTS = {
-    f"{side}{joint}": f"{side}_{part}"
-    for side in SIDES
-    for joint, part in (
-        ("arm", "shoulder"),
-        ("forearm", "elbow"),
-        ("hand", "wrist"),
-        ("upleg", "hip"),
-        ("leg", "knee"),
-        ("foot", "ankle"),
-    )
-}
 
 
 def named_points(movement: Points | PointTracks | Pose | Motion) -> tuple[tuple[str, ...], Floats]:
@@ -41,8 +29,8 @@ def named_points(movement: Points | PointTracks | Pose | Motion) -> tuple[tuple[
 def _limb_joints(skeleton: Skeleton) -> dict[str, int]:
     """Find the limb points that a skeleton has no site for, by the joint names that retargeters know."""
     taken = {*skeleton.names, *(site.name for site in skeleton.sites)}
-    points = (_JOINT_POINTS.get(name.rpartition(":")[2].lower()) for name in skeleton.names)
-    return {point: joint for joint, point in enumerate(points) if point and point not in taken}
+    joints = limb_joints(skeleton.names, skeleton.parents)
+    return {point: joint for point, joint in joints.items() if point not in taken}
 
 
 def torso_frame(torso: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,8 @@ from graph_engine import Node, hookimpl
 @hookimpl
 def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.kinematics.fit_skeleton import FitSkeleton
+    from mocap_nodes.kinematics.six_points import MakeSkeleton, PickSixPoints, PickSkeleton
     from mocap_nodes.kinematics.solve_ik import SolveIK
+    from mocap_nodes.kinematics.solve_sequential_ik import SolveSequentialIK
 
-    return [FitSkeleton, SolveIK]
+    return [FitSkeleton, MakeSkeleton, PickSixPoints, PickSkeleton, SolveIK, SolveSequentialIK]

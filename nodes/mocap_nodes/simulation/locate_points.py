@@ -7,16 +7,7 @@ from pydantic import Field
 from graph_engine import InputError, Node
 from graph_engine.errors import suggest
 from mocap_core import Points, Pose, Site, Skeleton
-from mocap_core.body import SIDES
-
-_JOINT_OF_PART = {
-    "shoulder": "Arm",
-    "elbow": "ForeArm",
-    "wrist": "Hand",
-    "hip": "UpLeg",
-    "knee": "Leg",
-    "ankle": "Foot",
-}
+from mocap_core.roles import limb_joints
 
 
 class LocatePoints(Node):
@@ -39,10 +30,10 @@ def with_sites(skeleton: Skeleton, names: Sequence[str] = ()) -> Skeleton:
     A skeleton with no sites has a body point at each limb joint of a well-known name, or failing that at every joint.
     """
     joints = {name: Site(name, index, (0.0, 0.0, 0.0)) for index, name in enumerate(skeleton.names)}
-    limbs = {f"{side}_{part}": side.title() + joint for part, joint in _JOINT_OF_PART.items() for side in SIDES}
+    limbs = limb_joints(skeleton.names, skeleton.parents)
     body = (
         {site.name: site for site in skeleton.sites}
-        or {name: joints[joint]._replace(name=name) for name, joint in limbs.items() if joint in joints}
+        or {name: Site(name, joint, (0.0, 0.0, 0.0)) for name, joint in limbs.items()}
         or joints
     )
     known = joints | body
