@@ -1,0 +1,124 @@
+"""Any humanoid as a VRM avatar: Unity's HumanBodyBones, which at zero rotation stand in a T-pose facing +Z."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mocap_core import Pose, Skeleton
+from mocap_core.arrays import Floats
+from mocap_core.body import SIDES
+from mocap_core.roles import ARM, LEG, Roles
+
+_LIMB_BONES = {
+    "clavicle": "Shoulder",
+    **dict(zip(ARM, ("UpperArm", "LowerArm", "Hand"))),
+    **dict(zip(LEG, ("UpperLeg", "LowerLeg", "Foot"))),
+    "toes": "Toes",
+}
+_FINGERS = {"Thumb": "thumb", "Index": "index", "Middle": "mid", "Ring": "ring", "Little": "little|pinky"}
+_PHALANGES = ("Proximal", "Intermediate", "Distal")
+_LEFT, _UP, _INSTEP = np.array([1.0, 0, 0]), np.array([0, 1.0, 0]), np.array([0, -0.4, 0.9])
+# A clavicle or a foot that rests this near its T-pose direction keeps its own slope.
+_NEAR_COSINE = 0.7
+
+
+class Avatar:
+    """Turns a skeleton's poses into the local transforms of an avatar's bones, in Unity's left-handed axes."""
+
+    def __init__(self, skeleton: Skeleton, roles: Roles, lacking: Collection[str] = ()) -> None:
+        joints = {bone: joint for bone, joint in human_bones(skeleton, roles).items() if bone not in lacking}
+        self.bones, self._joints = list(joints), list(joints.values())
+        self._parents = []
+        for joint in self._joints:
+            above = skeleton.parents[joint]
+            while above >= 0 and above not in self._joints:
+                above = skeleton.parents[above]
+            self._parents.append(self._joints.index(above) if above >= 0 else -1)
+        self._from_t_pose = Rotation.from_quat(_t_pose(skeleton, roles)[self._joints]).inv()
+
+    def transforms(self, pose: Pose) -> Floats | None:
+        """Return each bone's position and quaternion (bone, 7) within its parent, or None if a joint is unknown."""
+        places, turns = (part[self._joints] for part in pose.world())
+        if not (np.isfinite(places).all() and np.isfinite(turns).all()):
+            return None
+        world = Rotation.from_quat(turns) * self._from_t_pose
+        # Index -1 is the avatar's root, which stays at the origin.
+        to_parent = Rotation.from_quat(np.vstack([world.as_quat(), (0, 0, 0, 1)])[self._parents]).inv()
+        offsets = to_parent.apply(places - np.vstack([places, (0, 0, 0)])[self._parents])
+        # Mirroring X keeps the avatar facing +Z with its left hand on its left.
+        return np.hstack([offsets * (-1, 1, 1), (to_parent * world).as_quat() * (1, -1, -1, 1)])
+
+
+def human_bones(skeleton: Skeleton, roles: Roles) -> dict[str, int]:
+    """Return the joint that plays each of the HumanBodyBones which the skeleton has."""
+    bones = {"Hips": roles.joints["hips"]}
+    back = (
+        roles.spine if len(roles.spine) < 4 else (roles.spine[0], roles.spine[len(roles.spine) // 2], roles.spine[-1])
+    )
+    bones |= zip(("Spine", "Chest", "UpperChest"), back)
+    bones |= zip(("Neck",), roles.neck)
+    bones["Head"] = roles.joints["head"]
+    for side in SIDES:
+        for part, bone in _LIMB_BONES.items():
+            if f"{side}_{part}" in roles.joints:
+                bones[side.title() + bone] = roles.joints[f"{side}_{part}"]
+        hand = _carried(skeleton, roles.joints[f"{side}_hand"])[1:]
+        for finger, word in _FINGERS.items():
+            named = [joint for joint in hand if re.search(word, skeleton.names[joint], re.IGNORECASE)]
+            chain = [
+                joint for joint in named if not re.search("end|tip|nub|inhand|metacarp", skeleton.names[joint], re.I)
+            ]
+            # A fourth joint is a metacarpal if the next is numbered 1, and else a fingertip.
+            skip = len(chain) > 3 and skeleton.names[chain[1]].endswith("1")
+            bones |= {side.title() + finger + phalanx: joint for phalanx, joint in zip(_PHALANGES, chain[skip:])}
+    return bones
+
+
+def _carried(skeleton: Skeleton, joint: int) -> list[int]:
+    """Return a joint and all that hang from it, parents first."""
+    carried = [joint]
+    for other, parent in enumerate(skeleton.parents):
+        if parent in carried:
+            carried.append(other)
+    return carried
+
+
+def _t_pose(skeleton: Skeleton, roles: Roles) -> Floats:
+    """Return the world rotations (joint, 4) that stand a skeleton in a T-pose, from whatever pose it rests in."""
+    places, joints = skeleton.rest_pose().world()[0], roles.joints
+    turns = np.empty((len(places), 4))
+
+    def between(start: str, end: str) -> Floats:
+        bone = places[joints[end]] - places[joints[start]]
+        return bone / (np.linalg.norm(bone) or 1)
+
+    def stand(joint: int, across: Floats) -> None:
+        up = between("hips", "head")
+        if up @ between("left_foot", "left_thigh") < _NEAR_COSINE:
+            # The rig rests with every bone along one axis of its joint, so only this joint's own bone points up.
+            above = (places[other] - places[joint] for other in (*roles.spine, joints["head"]) if other > joint)
+            up = next((bone / np.linalg.norm(bone) for bone in above if bone.any()), up)
+        # A rest pose's slight lean is part of its posture.
+        up = np.round(up) if np.abs(up).max() > 0.94 else up
+        turns[_carried(skeleton, joint)] = Rotation.align_vectors([_UP, _LEFT], [up, across], [np.inf, 1])[0].as_quat()
+
+    def aim(start: str, end: str, direction: Floats, near: float = 1.0) -> None:
+        if start in joints and end in joints:
+            now = Rotation.from_quat(turns[joints[start]])
+            bone = now.apply(between(start, end))
+            if bone.any() and bone @ direction < near:
+                turns[_carried(skeleton, joints[start])] = (Rotation.align_vectors(direction, bone)[0] * now).as_quat()
+
+    turns[:] = 0, 0, 0, 1
+    stand(joints["hips"], between("right_thigh", "left_thigh"))
+    for joint in roles.spine[:1]:
+        stand(joint, between("right_upper_arm", "left_upper_arm"))
+    for side, outward in zip(SIDES, (_LEFT, -_LEFT)):
+        aim(f"{side}_clavicle", f"{side}_upper_arm", outward, _NEAR_COSINE)
+        for (upper, lower, end), direction in ((ARM, outward), (LEG, -_UP)):
+            aim(f"{side}_{upper}", f"{side}_{lower}", direction)
+            aim(f"{side}_{lower}", f"{side}_{end}", direction)
+        aim(f"{side}_foot", f"{side}_toes", _INSTEP, _NEAR_COSINE)
+    return turns
