@@ -12,6 +12,13 @@ Pair = tuple[float, float]
 
 STANDARD_HEIGHT = 1.75
 
+FINGERS = ("thumb", "index", "middle", "ring", "pinky")
+HAND_POINTS = {
+    side: (f"{side}_hand", *(f"{side}_{finger}_{joint}" for finger in FINGERS for joint in (1, 2, 3, 4)))
+    for side in ("left", "right")
+}
+"""Each hand's own wrist point, then three joints and the tip of each finger."""
+
 
 @dataclass(frozen=True)
 class Build:
@@ -139,4 +146,40 @@ def humanoid(build: Build | None = None) -> Skeleton:
         tips=np.array(tips) + 0.0,
         limits=np.array(limits) + 0.0,
         sites=tuple(sites),
+    )
+
+
+# For a left hand whose forearm is the standard one, in metres: each finger's first joint, its direction, and its bones.
+_FINGER_BONES = (
+    ((0.028, -0.01, 0.024), (0.8, 0, 0.6), (0.038, 0.033, 0.028)),
+    ((0.092, 0, 0.027), (1, 0, 0), (0.04, 0.025, 0.022)),
+    ((0.094, 0, 0.005), (1, 0, 0), (0.044, 0.028, 0.024)),
+    ((0.088, 0, -0.015), (1, 0, 0), (0.041, 0.026, 0.023)),
+    ((0.078, 0, -0.033), (1, 0, 0), (0.032, 0.02, 0.02)),
+)
+
+
+def with_fingers(skeleton: Skeleton) -> Skeleton:
+    """Return a humanoid with 30 more joints at its end: `LeftHandThumb1` to `RightHandPinky3`, straight at rest."""
+    names, parents = list(skeleton.names), list(skeleton.parents)
+    offsets, tips = list(skeleton.offsets), list(skeleton.tips)
+    for side, sign in (("Left", 1), ("Right", -1)):
+        hand = names.index(f"{side}Hand")
+        size = np.linalg.norm(offsets[hand]) / Build().forearm[0] * np.array([sign, 1, 1])
+        tips[hand] = np.full(3, np.nan)
+        for finger, (start, direction, lengths) in zip(FINGERS, _FINGER_BONES):
+            bones = size * np.vstack([start, np.outer(lengths, direction)])
+            parents += [hand, len(names), len(names) + 1]
+            names += [f"{side}Hand{finger.title()}{joint}" for joint in (1, 2, 3)]
+            offsets += list(bones[:3])
+            tips += [tips[hand], tips[hand], bones[3]]
+    limits = skeleton.limits
+    if limits is not None:
+        limits = np.concatenate([limits, np.tile([[-2.0], [2.0]], (len(names) - len(limits), 1, 3))])
+    return skeleton.replace(
+        names=tuple(names),
+        parents=tuple(parents),
+        offsets=np.array(offsets) + 0.0,
+        tips=np.array(tips) + 0.0,
+        limits=limits,
     )

@@ -31,6 +31,9 @@ _WHEEL_SHA256 = "05dc4a9e593655a79558d05d6227d31018c2537a4bd3362b51e230cf22aecfe
 _SHA256 = {
     "pose_detection.tflite": "9ba9dd3d42efaaba86b4ff0122b06f29c4122e756b329d89dca1e297fd8f866c",
     "pose_landmark_full.tflite": "e9a5c5cb17f736fafd4c2ec1da3b3d331d6edbe8a0d32395855aeb2cdfd64b9f",
+    "hand_landmark_lite.tflite": "048edd3645c9bf7397d19a9f6e3a42957d6e414c9bea6598030a2e9b624156e6",
+    "hand_landmark_full.tflite": "11c272b891e1a99ab034208e23937a8008388cf11ed2a9d776ed3d01d0ba00e3",
+    "face_landmark.tflite": "1055cb9d4a9ca8b8c688902a3a5194311138ba256bcc94e336d8373a5f30c814",
 }
 _DOWNLOAD_SECONDS = 900
 
@@ -65,7 +68,7 @@ def read_model(name: str, folder: Path | None, announce: Callable[[str], None]) 
     cache = Path(os.environ.get("KINEGRAPH_CACHE") or platformdirs.user_cache_dir("kinegraph")) / "models"
     with _lock:
         if not ((cache / name).is_file() and _digest((cache / name).read_bytes()) == _SHA256[name]):
-            announce(f"Downloading the body networks (36 MB) to {cache}. This happens once.")
+            announce(f"Downloading the networks (36 MB) to {cache}. This happens once.")
             _fetch(cache)
     return (cache / name).read_bytes()
 

@@ -6,5 +6,7 @@ from graph_engine import Node, hookimpl
 @hookimpl
 def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.detection.detect_body import DetectBody
+    from mocap_nodes.detection.detect_hands import DetectHands
+    from mocap_nodes.detection.detect_head import DetectHead
 
-    return [DetectBody]
+    return [DetectBody, DetectHands, DetectHead]

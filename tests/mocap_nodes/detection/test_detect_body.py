@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from mocap_core import Image
-from mocap_nodes.detection.detect_body import NAMES, DetectBody
+from mocap_nodes.detection.body_tracker import NAMES
+from mocap_nodes.detection.detect_body import DetectBody
 from tests.support.truth import LIMBS
 from tests.support.videos import read_pictures
 
@@ -19,7 +20,7 @@ def picture(data):
 def limbs_in(*images):
     node = DetectBody()
     node.open()
-    return [node.process(image).positions[ROWS] for image in images]
+    return [node.process(image, index / 30).keypoints.positions[ROWS] for index, image in enumerate(images)]
 
 
 def test_the_points_agree_with_openpose(picture, data):
