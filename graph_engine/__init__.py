@@ -6,6 +6,7 @@ Everything public is imported here or lives in `graph_engine.preview`. The engin
 from graph_engine.context import Context
 from graph_engine.data import Data, Each, Shape, Take
 from graph_engine.errors import GraphError, InputError, KinegraphError
+from graph_engine.file_format import FileFormat
 from graph_engine.graph import Graph
 from graph_engine.hooks import hookimpl
 from graph_engine.node import Node, Stream
@@ -17,6 +18,7 @@ __all__ = [
     "Context",
     "Data",
     "Each",
+    "FileFormat",
     "Graph",
     "GraphError",
     "InputError",

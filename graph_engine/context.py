@@ -30,6 +30,9 @@ class Context:
     def announce(self, message: str) -> None:
         """Tell the user at once why the run is waiting, such as for a download."""
 
+    def never_cache(self) -> None:
+        """Say that this result depends on more than the parameters and inputs, such as on a device or the clock."""
+
     def expect(self, packets: int) -> None:
         """Say how many packets this source will yield, for the progress bar."""
 

@@ -67,6 +67,9 @@ class Data(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, use_attribute_docstrings=True)
 
+    pin_colour: ClassVar[str | None] = None
+    """As #rrggbb, for the editor's pins and links. By default one is picked from the type's name."""
+
     def check(self) -> None:
         """Raise ValueError unless every field has its declared shape. The engine calls this on what nodes emit."""
         named: dict[str, int] = {}

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
 MOST_CHOICES_LISTED = 15
 
@@ -16,6 +17,16 @@ class GraphError(KinegraphError):
 
 class InputError(KinegraphError):
     """A file or a value given to a node cannot be used."""
+
+
+class Problem(NamedTuple):
+    """A fault in a graph, and where it is."""
+
+    text: str
+    node: str = ""
+    member: str = ""
+    """The parameter or input."""
+    kind: Literal["node", "parameter", "input", "link"] = "node"
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:

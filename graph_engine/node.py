@@ -1,6 +1,6 @@
 """The base class of every node."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict
@@ -12,7 +12,20 @@ T = TypeVar("T")
 Stream: TypeAlias = Iterator[tuple[float, T]]
 """The return type of a `process` that yields `(seconds, packet)` pairs, at rising times."""
 
-_RESERVED = ("version", "heavy", "final", "lossless", "context", "open", "process", "finish", "close")
+_RESERVED = (
+    "version",
+    "heavy",
+    "final",
+    "lossless",
+    "tunable",
+    "former_names",
+    "context",
+    "open",
+    "process",
+    "finish",
+    "close",
+    "migrate",
+)
 
 
 class Node(BaseModel):
@@ -50,6 +63,11 @@ class Node(BaseModel):
     lossless: ClassVar[bool] = False
     """Get every packet of a live source that is linked straight to this node, as a recorder must."""
 
+    tunable: ClassVar[tuple[str, ...] | None] = None
+    """The parameters that may change during a run. By default all, unless the node has an `open` or yields."""
+    former_names: ClassVar[Mapping[str, str]] = {}
+    """Each renamed parameter's old name, with its new one. The old name goes on working."""
+
     if not TYPE_CHECKING:
         # Run state lives in ordinary attributes, which pydantic would refuse or slow down.
         __setattr__ = object.__setattr__
@@ -64,6 +82,11 @@ class Node(BaseModel):
     def context(self) -> Context:
         """Output files, warnings and progress for the current run."""
         return self.__dict__.get("_context") or Context()
+
+    @classmethod
+    def migrate(cls, version: int, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Return the parameters that were saved by `version` as the next version wants them."""
+        return parameters
 
     def open(self) -> None:
         """Set up state and open resources, before the first packet."""

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from graph_engine.errors import GraphError, KinegraphError, suggest
 
-State = Literal["waiting", "running", "done", "failed", "skipped"]
+State = Literal["waiting", "running", "done", "cached", "failed", "skipped"]
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,8 @@ class Signature:
     process: Returns
     finish: Returns | None
     wants_time: bool
+    tunable: tuple[str, ...]
+    """The parameters that may change during a run."""
 
     @property
     def outputs(self) -> dict[str, Port]:
@@ -104,7 +106,9 @@ def _read(node: Any) -> Signature:
     finish = _returns(node.finish, inputs) if hasattr(node, "finish") else None
     if finish and finish.yields and not process.yields:
         raise TypeError("`finish` may yield only if `process` does")
-    signature = Signature(inputs, process, finish, wants_time=len(arguments) > len(inputs))
+    stateless = node.open is Node.open and not process.yields
+    tunable = tuple(node.model_fields if stateless else ()) if node.tunable is None else node.tunable
+    signature = Signature(inputs, process, finish, len(arguments) > len(inputs), tunable)
     if len(signature.outputs) < len(process.ports) + len(signature.final_ports):
         raise TypeError("`process` and `finish` have an output of the same name; return a NamedTuple to rename one")
     return signature

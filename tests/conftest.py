@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 
 os.environ["KINEGRAPH_STRICT"] = "1"
+# Tests compute their results, except those of the cache, which make their own.
+os.environ["KINEGRAPH_CACHE_MB"] = "0"
 
 ROOT = Path(__file__).parents[1]
 

@@ -61,7 +61,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--out", metavar="DIR", type=Path, default=Path("out"), help="where files go (default: out)")
     run.add_argument("--threads", metavar="N", type=int, help="how many heavy nodes run at once (default: all cores)")
     run.add_argument("--no-cache", action="store_true", help="compute every result afresh")
-    run.set_defaults(command=lambda options: run_graph(_configured(options), options.out, options.threads))
+    run.set_defaults(
+        command=lambda options: run_graph(_configured(options), options.out, options.threads, not options.no_cache)
+    )
     check.set_defaults(command=_check)
 
     graphs = commands.add_parser("graphs", help="list the ready graphs")

@@ -15,18 +15,20 @@ from graph_engine.graph import Graph
 from graph_engine.records import Result, RunFailed
 from graph_engine.scheduler import Run
 from graph_engine.scheduler.run import Stage
+from graph_engine.scheduler.watch import Watch
 
 POLL_SECONDS = 0.1
 QUIET_SECONDS = 0.5  # A pass that is over sooner gets no bar.
 LOG_SECONDS = 5.0  # Between updates when standard error is a file.
 
 
-def run_graph(graph: Graph, out: Path, threads: int | None) -> int:
+def run_graph(graph: Graph, out: Path, threads: int | None, cache: bool) -> int:
     """Run a graph and return the exit code. Raises RunFailed after printing what the other branches made."""
-    run = graph.prepare(out, threads=threads)
+    run = graph.prepare(out, threads=threads, cache=cache)
     start = perf_counter()
+    watch = Watch(run)
     try:
-        with _interruptible(run), _progress(run):
+        with _interruptible(run, watch), _progress(watch):
             result = run.execute()
     except RunFailed as failure:
         _summarise(failure.result)
@@ -41,6 +43,11 @@ def _say(text: str) -> None:
 
 
 def _summarise(result: Result) -> None:
+    if cached := [record.name for record in result.records if record.state == "cached"]:
+        _say(f"From the cache: {', '.join(cached)}.")
+    for record in result.records:
+        if record.drops:
+            _say(f"'{record.name}' dropped {record.drops} of {record.packets} frames that the graph was too busy for.")
     for warning in result.warnings:
         _say(f"warning: {warning}")
     for path in result.files:
@@ -48,12 +55,12 @@ def _summarise(result: Result) -> None:
 
 
 @contextmanager
-def _interruptible(run: Run) -> Iterator[None]:
+def _interruptible(run: Run, watch: Watch) -> Iterator[None]:
     """Make the first Ctrl-C a stop and the second a cancel. The third ends a node that never returns."""
 
     def stop(*_: Any) -> None:
         run.stop()
-        run._shared.announcements.append("Stopping: finishing what was read. Press Ctrl-C again to cancel.")
+        watch.announcements.append("Stopping: finishing what was read. Press Ctrl-C again to cancel.")
         signal.signal(signal.SIGINT, cancel)
 
     def cancel(*_: Any) -> None:
@@ -72,9 +79,9 @@ def _interruptible(run: Run) -> Iterator[None]:
 
 
 @contextmanager
-def _progress(run: Run) -> Iterator[None]:
+def _progress(watch: Watch) -> Iterator[None]:
     ended = threading.Event()
-    watcher = threading.Thread(target=_watch, args=(run, ended), daemon=True)
+    watcher = threading.Thread(target=_watch, args=(watch, ended), daemon=True)
     watcher.start()
     try:
         yield
@@ -83,17 +90,17 @@ def _progress(run: Run) -> Iterator[None]:
         watcher.join()
 
 
-def _watch(run: Run, ended: threading.Event) -> None:
+def _watch(watch: Watch, ended: threading.Event) -> None:
     """Show a bar for each pass in turn. Polling keeps all of this out of the packets' way."""
     stage: Stage | None = None
     bar: tqdm[Any] | None = None
     said, last = 0, False
     while not last:
         last = ended.wait(POLL_SECONDS)
-        for announcement in run._shared.announcements[said:]:
+        for announcement in watch.announcements[said:]:
             _say(announcement)
             said += 1
-        current = None if last else run._stage
+        current = None if last else watch.stage
         if bar is not None and stage is not None:
             done, bar.total = stage.progress
             bar.update(done - bar.n)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import Any
 
 from graph_engine.data import Data
@@ -26,17 +26,21 @@ class Instance:
         self.values: dict[str, Any] = {}
         """The value outputs, once the node has completed."""
         self.completed = False
+        self.lag = 0.0
         self._shared = shared
         self._signature = step.wired.signature
-        self._context = RunContext(step.name, lane_index, self.tally, shared)
+        self._context = RunContext(step, lane_index, self.tally, shared)
         self._node: Any = step.node.model_copy(deep=True)
         vars(self._node)["_context"] = self._context
-        self._permits = shared.permits if step.node.heavy and shared.threads > 1 else None
+        self._permits = shared.permits if step.node.heavy and shared.threads > 1 and not step.live else None
+        # A live source spends most of its time waiting, which is not its cost.
+        self._clock = thread_time if step.live else perf_counter
         self._unchecked = set(self._signature.outputs)
         self._is_open = False
         self._time: float | None = None
         self._last_stamp = -math.inf
         step.tallies.append(self.tally)
+        step.copies.append(self._node)
 
     def bind(self, constants: dict[str, Any], only_stream: str | None) -> Call:
         """Return a call of `process` with a time and a packet: that of `only_stream`, or else a dict of arguments."""
@@ -72,7 +76,7 @@ class Instance:
     def run_retimed(self, call: Call, ticks: Ticks) -> Ticks:
         """Run a node that yields any number of packets, at times of its own, for each one that it gets."""
         with self._lifetime():
-            lag = self._node.most_lag()
+            lag = self.lag = self._node.most_lag()
             for time, packet in ticks:
                 self._time = time
                 if packet is not None:
@@ -89,7 +93,7 @@ class Instance:
         with self._lifetime():
             for time, packet in ticks:
                 if packet is not None:
-                    self._time = time
+                    self._time, given = time, packet
                     if permits is None:
                         start = perf_counter()
                         packet = call(time, packet)
@@ -100,7 +104,7 @@ class Instance:
                     if packet is not None:
                         if unchecked:
                             self._check(returns, packet)
-                        tally.latest = time, packet
+                        tally.latest = time, packet, given
                 yield time, packet
 
     def abandon(self) -> None:
@@ -110,6 +114,8 @@ class Instance:
             with suppress(Exception):  # The failure that led here is the one to report.
                 self._node.close()
         self._context.discard_files()
+        # The run outlives its nodes, and should not keep their buffers and networks alive.
+        self.step.copies = [copy for copy in self.step.copies if copy is not self._node]
 
     @contextmanager
     def _lifetime(self) -> Iterator[None]:
@@ -138,11 +144,11 @@ class Instance:
 
     def _timed(self, function: Callable[..., Any], *arguments: Any) -> Any:
         with self._permits or nullcontext():
-            start = perf_counter()
+            start = self._clock()
             try:
                 return function(*arguments)
             finally:
-                self.tally.seconds += perf_counter() - start
+                self.tally.seconds += self._clock() - start
 
     def _flush(self) -> Ticks:
         if self._signature.finish and self._signature.finish.yields and not self._shared.cancelled:
@@ -156,13 +162,16 @@ class Instance:
                     raise KinegraphError("A node that yields must yield (time, packet) pairs.")
                 time, packet = float(tick[0]), tick[1]
                 if not self._last_stamp < time < math.inf:
+                    if self.step.live:
+                        self.tally.drops += packet is not None
+                        continue
                     raise KinegraphError(f"It yielded the time {time:g} after {self._last_stamp:g}. Times must rise.")
                 self._last_stamp = self._time = time
                 if packet is not None:
                     self.tally.packets += 1
                     if self._unchecked:
                         self._check(self._signature.process, packet)
-                    self.tally.latest = time, packet
+                    self.tally.latest = time, packet, None
                 yield time, packet
         finally:
             generator.close()

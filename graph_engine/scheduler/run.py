@@ -2,18 +2,21 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from graph_engine.cache import DiskCache
 from graph_engine.data import take_of
 from graph_engine.errors import GraphError, InputError, suggest
+from graph_engine.parameters import configure
 from graph_engine.records import NodeRecord, Result, RunFailed
 from graph_engine.scheduler.failures import record_failure
 from graph_engine.scheduler.instance import Instance
 from graph_engine.scheduler.plan import Plan
+from graph_engine.scheduler.reuse import Reuse
 from graph_engine.scheduler.step import Shared, Step, Tally
 from graph_engine.scheduler.store import Recording, Store, copies
 from graph_engine.scheduler.stream_pass import StreamPass
@@ -38,22 +41,33 @@ class Run:
     """Made by `Graph.prepare`. `execute` blocks, and every other method may be called from any thread."""
 
     def __init__(
-        self, steps: Sequence[Step], out: Path, threads: int | None, keep: Iterable[str], strict: bool
+        self,
+        steps: Sequence[Step],
+        out: Path,
+        threads: int | None,
+        keep: Mapping[str, str],
+        cache: DiskCache | None,
+        strict: bool,
     ) -> None:
+        """`keep` gives the output behind each name that the caller used."""
         if threads is not None and threads < 1:
             raise GraphError(f"The number of threads must be 1 or more, not {threads}.")
         self._steps = {step.name: step for step in steps}
         outputs = [f"{step.name}.{port}" for step in steps for port in step.wired.outputs]
-        keep = [keep] if isinstance(keep, str) else list(keep)
-        for source in keep:
+        for source in keep.values():
             if source not in outputs:
                 raise GraphError(f"There is no output '{source}' to keep. {suggest(source, outputs)}")
         strict = strict or os.environ.get("KINEGRAPH_STRICT") == "1"
-        self._shared = Shared(out, threads or _cores(), strict, self.records)
+        self._shared = Shared(out, threads or cores(), strict, self.records)
         self._store = Store()
-        self._plan = Plan(self._steps, self._store, keep)
+        self._plan = Plan(self._steps, self._store, keep.values())
+        self._keep = keep
+        self._cache = cache if cache and cache.most_bytes else None
+        self._reuse: Reuse | None = None
         self._stage: Stage | None = None
         self._started = False
+        self._keeps_history = False
+        self._history: dict[str, dict[str | None, Recording]] = {}
 
     def execute(self) -> Result:
         """Run to the end. Raises RunFailed, after the other branches have finished, if a node failed."""
@@ -61,6 +75,7 @@ class Run:
             raise GraphError("A run executes once. Prepare another.")
         self._started = True
         try:
+            self._restore()
             for final in (False, True):
                 while not self._shared.cancelled and self._advance(final):
                     pass
@@ -71,8 +86,11 @@ class Run:
             for step in self._steps.values():
                 if step.state in ("waiting", "running"):
                     step.state = "skipped"
-        shared = self._shared
-        result = Result(dict(self._store.values), self.records(), sorted(set(shared.files)), shared.cancelled)
+            if self._cache:
+                self._cache.trim()
+        shared, values = self._shared, self._store.values
+        values = values | {name: values[source] for name, source in self._keep.items() if source in values}
+        result = Result(values, self.records(), sorted(set(shared.files)), shared.cancelled)
         if failed := [record for record in result.records if record.failure]:
             raise RunFailed(result) from failed[0].error
         return result
@@ -80,11 +98,44 @@ class Run:
     def stop(self) -> None:
         """End the sources where they are. What was read is processed, and files are finished."""
         self._shared.horizon = min(self._shared.horizon, self._shared.reached)
+        self.resume()
 
     def cancel(self) -> None:
         """Abort once the calls under way return. Unfinished files are removed."""
         self._shared.cancelled = True
         self._shared.horizon = -math.inf
+        self.resume()
+
+    def pause(self) -> None:
+        """Hold the streams. A live source goes on dropping frames, and a recorder on recording."""
+        self._shared.paused, self._shared.turns = True, 0
+
+    def step(self) -> None:
+        """Let a paused run go on by one frame."""
+        with self._shared.resumed:
+            self._shared.turns += 1
+            self._shared.resumed.notify_all()
+
+    def resume(self) -> None:
+        """Go on after a pause."""
+        with self._shared.resumed:
+            self._shared.paused = False
+            self._shared.resumed.notify_all()
+
+    def tune(self, target: str, value: Any) -> None:
+        """Change `node.parameter` from the next packet on, if the node allows that."""
+        name, _, parameter = target.rpartition(".")
+        step = self._steps.get(name)
+        if step is None or parameter not in step.wired.signature.tunable:
+            raise GraphError(f"'{target}' cannot change during a run. Start the run again.")
+        kind = type(step.node)
+        settings = {key: (own, Path()) for key, own in {**dict(step.node), parameter: value}.items()}
+        node, problems = configure(kind, name, settings, {}, complete=True)
+        if node is None:
+            raise GraphError(problems[0].text)
+        step.unrepeatable, step.node = True, node
+        for copy in step.copies:
+            setattr(copy, parameter, getattr(node, parameter))
 
     def records(self) -> list[NodeRecord]:
         """Return what each node has done so far, sources first."""
@@ -132,33 +183,51 @@ class Run:
             for future in futures.values():
                 future.result()
         self._settle(instances)
+        self._save(instances, {})
 
     def _stream(self, ends: set[str]) -> None:
         plan, shared = self._plan, self._shared
         names = plan.upstream(ends)
         replayed = plan.to_replay(names, ends)
         collected = {source for source in plan.collected if source.rpartition(".")[0] in ends}
-        stream_pass = StreamPass(
-            [self._steps[name] for name in self._steps if name in names], shared, self._store, plan.captured
-        )
-        self._stage = Stage(tuple(stream_pass.steps), stream_pass.entries)
+        steps = [step for step in self._steps.values() if step.name in names]
+        stream_pass = StreamPass(steps, shared, self._store, plan.captured)
+        self._stage = Stage(tuple(stream_pass.steps), stream_pass.taps.entries)
         if shared.horizon == math.inf:
             shared.reached = -math.inf
-        recorders = {source.rpartition(".")[0] for source in replayed}
-        stream_pass.execute(
-            ends, sorted(collected | replayed), lambda: plan.upstream((ends | recorders) - plan.doomed())
-        )
+        wanted = ends | {source.rpartition(".")[0] for source in replayed}
+        extra = self._reuse.worth_recording(names) if self._reuse else set()
+        if self._keeps_history:
+            extra |= {f"{own.name}.{port}" for own in steps for port, flow in own.wired.outputs.items() if flow.stream}
+        stream_pass.build(ends, collected | replayed, extra)
+        if self._keeps_history:
+            self._history.update(stream_pass.recordings)
+        stream_pass.execute(lambda: plan.upstream(wanted - plan.doomed()))
         self._stage = None
         self._settle(stream_pass.instances)
-        for name in names:
-            if self._steps[name].state in ("running", "waiting"):
-                self._steps[name].state = "skipped"
+        for step in steps:
+            if step.state in ("running", "waiting"):
+                step.state = "skipped"
         for source, lanes in stream_pass.recordings.items():
             step = self._steps[source.rpartition(".")[0]]
-            if step.state == "done" and source in replayed:
+            if (step.state == "done" or step.salvaged) and source in replayed:
                 self._store.recordings[source] = lanes
-            if step.state == "done" and source in collected:
+            if (step.state == "done" or step.salvaged) and source in collected:
                 self._collect(step, source, lanes)
+        # After a failure a recording may have been given up while its node ran on for another reader.
+        whole = plan.upstream(wanted - plan.doomed())
+        self._save(names & whole, stream_pass.recordings)
+
+    def _restore(self) -> None:
+        if self._cache:
+            self._reuse = Reuse(self._steps, self._store, self._cache, self._shared.out)
+            self._reuse.restore(self._plan.collected, everything=self._keeps_history)
+            for source in self._plan.collected & self._store.recordings.keys():
+                self._collect(self._steps[source.rpartition(".")[0]], source, self._store.recordings[source])
+
+    def _save(self, names: Collection[str], recordings: dict[str, Any]) -> None:
+        if self._reuse and self._shared.horizon == math.inf:
+            self._reuse.save(names, recordings)
 
     def _collect(self, step: Step, source: str, lanes: dict[str | None, Recording]) -> None:
         take = take_of(step.wired.outputs[source.rpartition(".")[2]].type)
@@ -179,5 +248,6 @@ class Run:
                 self._store.keep_values(self._steps[name], group)
 
 
-def _cores() -> int:
+def cores() -> int:
+    """Return how many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -5,17 +5,17 @@ from pathlib import Path
 
 from graph_engine.context import Context
 from graph_engine.errors import InputError
-from graph_engine.files import publish, temporary_beside
+from graph_engine.files import publish, remove_leftovers, temporary_beside
 from graph_engine.records import NodeRecord
-from graph_engine.scheduler.step import Shared, Tally
+from graph_engine.scheduler.step import Shared, Step, Tally
 
 
 class RunContext(Context):
     """Serves one copy of one node."""
 
-    def __init__(self, name: str, lane_index: int, tally: Tally, shared: Shared) -> None:
+    def __init__(self, step: Step, lane_index: int, tally: Tally, shared: Shared) -> None:
         self.lane = tally.lane
-        self._name = name
+        self._step = step
         self._lane_index = lane_index
         self._tally = tally
         self._shared = shared
@@ -27,10 +27,13 @@ class RunContext(Context):
             raise InputError(f"'{name}' is not a file name inside the output folder. Choose the folder with --out.")
         if self._lane_index:
             path = path.with_stem(f"{path.stem}_{self._lane_index + 1}")
-        writer = self._shared.writers.setdefault(path, self._name)
-        if writer != self._name:
+        writer = self._shared.writers.setdefault(path, self._step.name)
+        if writer != self._step.name:
             raise InputError(f"The node '{writer}' also writes {path}. Give one of them another file name.")
+        self._step.writes = True
         path.parent.mkdir(parents=True, exist_ok=True)
+        if not self._pending:
+            remove_leftovers(path.parent)
         return self._pending.setdefault(path, temporary_beside(path))
 
     def warn(self, message: str) -> None:
@@ -40,9 +43,10 @@ class RunContext(Context):
         self._remember(self._tally.notes, message)
 
     def announce(self, message: str) -> None:
-        with self._shared.lock:
-            if message not in self._shared.announcements:
-                self._shared.announcements.append(message)
+        self._shared.announce(message)
+
+    def never_cache(self) -> None:
+        self._step.unrepeatable = True
 
     def expect(self, packets: int) -> None:
         self._tally.expected = packets

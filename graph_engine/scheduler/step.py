@@ -20,9 +20,10 @@ class Tally:
     lane: str | None = None
     seconds: float = 0.0
     packets: int = 0
+    drops: int = 0
     expected: int = 0
-    latest: tuple[float, Any] | None = None
-    """The last time and output, for previews."""
+    latest: tuple[float, Any, Any] | None = None
+    """The last time, output and input, for previews."""
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -39,6 +40,16 @@ class Step:
     tallies: list[Tally] = field(default_factory=list)
     failure: str | None = None
     error: BaseException | None = None
+    copies: list[Node] = field(default_factory=list)
+    live: bool = False
+    writes: bool = False
+    unrepeatable: bool = False
+    """Its result depends on more than its key says, so neither it nor anything after it is cached."""
+
+    @property
+    def salvaged(self) -> bool:
+        """Whether this is a live source that failed after giving packets, which are still used."""
+        return self.live and self.state == "failed" and any(tally.packets for tally in self.tallies)
 
     def record(self) -> NodeRecord:
         """Sum up the node's copies. A node that read its source twice says each thing once."""
@@ -49,6 +60,7 @@ class Step:
             self.state,
             seconds=sum(tally.seconds for tally in tallies),
             packets=sum(tally.packets for tally in tallies),
+            drops=sum(tally.drops for tally in tallies),
             warnings=tuple(dict.fromkeys(text for tally in tallies for text in tally.warnings)),
             notes=tuple(dict.fromkeys(text for tally in tallies for text in tally.notes)),
             failure=self.failure,
@@ -87,3 +99,19 @@ class Shared:
         """The latest time that any source of this pass has given."""
         self.horizon = math.inf
         """Sources end after this time. Stop sets it, so that all cameras and all passes end together."""
+        self.paused = False
+        self.turns = 0
+        """How many steps may be taken while paused."""
+        self.resumed = threading.Condition()
+
+    def announce(self, message: str) -> None:
+        """Queue a message for whoever watches the run, once."""
+        with self.lock:
+            if message not in self.announcements:
+                self.announcements.append(message)
+
+    def wait_for_turn(self) -> None:
+        """Wait while the run is paused, unless a step has been granted."""
+        with self.resumed:
+            self.resumed.wait_for(lambda: not self.paused or self.turns)
+            self.turns = max(self.turns - 1, 0)

@@ -2,7 +2,7 @@
 
 A stream is an iterator of `(time, packet)` at rising times. A packet of None says that nothing came for that time,
 which is why a silent node never stalls a join. Nothing here waits for a reader except `Ahead`, whose thread holds no
-lock while it waits, and pulls go only upstream through an acyclic graph. So no wait can be circular.
+lock while it waits, and pulls go only upstream, a loop counting as one node. So no wait can be circular.
 """
 
 import math
@@ -13,9 +13,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-Ticks = Iterator[tuple[float, Any]]
+from graph_engine.data import Each
 
-AHEAD_PACKETS = 2
+Ticks = Iterator[tuple[float, Any]]
 
 
 class Broken(Exception):
@@ -42,12 +42,58 @@ def select(stream: Ticks, key: int | str) -> Ticks:
             yield time, packet.get(key) if isinstance(key, str) else packet[key]
 
 
+def lane_of(sets: Ticks, lane: str | None) -> Ticks:
+    """Yield one lane of a live source's frame sets."""
+    for time, packets in sets:
+        yield time, packets.get(lane)
+
+
+def gather(lanes: dict[str, Ticks]) -> Ticks:
+    """Yield an `Each` of the lanes that have a packet at each time."""
+    for time, packets in join(list(lanes.values())):
+        yield time, Each({lane: packet for lane, packet in zip(lanes, packets) if packet is not None}) or None
+
+
+def arguments(streams: dict[str, Ticks], required: set[str]) -> Ticks:
+    """Yield a node's stream arguments at each time at which it has all that it requires."""
+    for time, present in gather(streams):
+        yield time, present if present and required <= present.keys() else None
+
+
+def fed_back(ticks: Ticks, loops: dict[str, Ticks]) -> Ticks:
+    """Add to a node's arguments the latest packet that each loop made up to the node's previous time.
+
+    A loop's far end has a tick for every time of this node. So it is pulled only for times that this node has
+    already answered, and never has to call back into it.
+    """
+    latest: dict[str, Any] = {}
+    reached = dict.fromkeys(loops, -math.inf)
+    previous = -math.inf
+    for time, given in ticks:
+        for port, loop in loops.items():
+            while reached[port] < previous:
+                reached[port], packet = next(loop, (math.inf, None))
+                if packet is not None:
+                    latest[port] = packet
+        previous = time
+        yield time, given and {**given, **latest}
+
+
+def recorded(stream: Ticks, recording: list[tuple[float, Any]]) -> Ticks:
+    """Yield a stream, keeping its packets."""
+    for tick in stream:
+        if tick[1] is not None:
+            recording.append(tick)
+        yield tick
+
+
 class Split:
     """Lets several readers pull one stream, each at its own pace. It holds only what the slowest has yet to read."""
 
-    def __init__(self, stream: Ticks) -> None:
+    def __init__(self, stream: Ticks, loop_lock: "threading.RLock | None" = None) -> None:
+        """The splits of one loop share a lock, so that one thread at a time is inside it."""
         self._stream = stream
-        self._lock = threading.Lock()
+        self._lock = loop_lock or threading.Lock()
         self._buffers: list[tuple[str, deque[tuple[float, Any]]]] = []
         self._broken = False
 
@@ -96,12 +142,13 @@ class Ahead:
         self.name = name
         self._stream = stream
         self._queue: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._room = threading.Semaphore(AHEAD_PACKETS)
+        self._room = threading.Semaphore(0)
         self._abandoned = False
         self._thread = threading.Thread(target=self._pull, name=f"kinegraph {name}", daemon=True)
 
-    def start(self) -> None:
+    def start(self, packets_ahead: int) -> None:
         """Start pulling."""
+        self._room.release(packets_ahead)
         self._thread.start()
 
     def read(self) -> Ticks:

@@ -14,6 +14,8 @@ FRUSTUM_METRES = 0.25
 class Camera(Data):
     """A camera's lens and its place in the world."""
 
+    pin_colour = "#55cfc4"
+
     size: tuple[int, int]
     """Width and height in pixels."""
     matrix: Annotated[Floats, Shape(3, 3)]

@@ -14,6 +14,8 @@ from mocap_core.arrays import Bools, Floats, Ints, Pixels
 class Image(Data):
     """A colour picture."""
 
+    pin_colour = "#e6c35c"
+
     pixels: Annotated[Pixels, Shape("height", "width", 3)]
     """Red, green and blue, in that order."""
     quarter_turns: int = 0
@@ -26,6 +28,8 @@ class Image(Data):
 class Mask(Data):
     """The pixels of a picture that belong to the subject."""
 
+    pin_colour = "#c9ced6"
+
     pixels: Annotated[Bools, Shape("height", "width")]
 
     def preview(self) -> Picture:
@@ -34,6 +38,8 @@ class Mask(Data):
 
 class Depth(Data):
     """How far away each pixel of a picture is."""
+
+    pin_colour = "#8d9bb5"
 
     metres: Annotated[NDArray[np.float32], Shape("height", "width")]
     """Along the camera's axis, not along the ray. NaN where unknown."""
@@ -51,6 +57,8 @@ class Depth(Data):
 class Video(Data):
     """A video file that has been found but not yet decoded."""
 
+    pin_colour = "#d9915b"
+
     path: Path
     size: tuple[int, int]
     """Width and height in pixels, as its frames are delivered."""
@@ -67,6 +75,8 @@ class Video(Data):
 class Stills(Data):
     """A few small pictures from across a video."""
 
+    pin_colour = "#c7a95a"
+
     times: Annotated[Floats, Shape("still")]
     pixels: Annotated[Pixels, Shape("still", "height", "width", 3)]
     scale: float
@@ -81,6 +91,8 @@ class Stills(Data):
 
 class Blobs(Data):
     """Unnamed patches in one picture."""
+
+    pin_colour = "#e58fb7"
 
     positions: Annotated[Floats, Shape("blob", 2)]
     """Centroids in pixels."""

@@ -23,6 +23,8 @@ class Site(NamedTuple):
 class Skeleton(Data):
     """A tree of joints in its rest pose, where every joint's axes are the world's."""
 
+    pin_colour = "#d4a0f0"
+
     names: Annotated[tuple[str, ...], Shape("joint")]
     parents: Annotated[tuple[int, ...], Shape("joint")]
     """Each joint's parent, which comes before it. The root's is -1."""
@@ -57,6 +59,8 @@ class Skeleton(Data):
 
 class Pose(Data):
     """A skeleton at one instant."""
+
+    pin_colour = "#a78bfa"
 
     skeleton: Skeleton
     translations: Annotated[Floats, Shape("joint", 3)]

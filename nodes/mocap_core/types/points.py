@@ -11,6 +11,8 @@ from mocap_core.body import stick_lines
 class Keypoints(Data):
     """Named points in one picture, in pixels."""
 
+    pin_colour = "#7fd18b"
+
     names: Annotated[tuple[str, ...], Shape("point")]
     positions: Annotated[Floats, Shape("point", 2)]
     """As the lens shows them, distortion included. NaN where a point was not seen."""
@@ -33,6 +35,8 @@ class KeypointTracks(Take):
 
 class Points(Data):
     """Named points in space, in metres."""
+
+    pin_colour = "#5cb8f0"
 
     names: Annotated[tuple[str, ...], Shape("point")]
     positions: Annotated[Floats, Shape("point", 3)]

@@ -10,6 +10,8 @@ from graph_engine.preview import Table
 class Segment(Data):
     """A labelled stretch of time. In a stream it arrives once it is known, which is after its end."""
 
+    pin_colour = "#f0847a"
+
     start: float
     """Seconds."""
     end: float

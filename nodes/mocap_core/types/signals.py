@@ -10,6 +10,8 @@ from mocap_core.arrays import Floats
 class Sample(Data):
     """Named numbers at one instant, in SI units."""
 
+    pin_colour = "#b6d95c"
+
     names: Annotated[tuple[str, ...], Shape("channel")]
     values: Annotated[Floats, Shape("channel")]
 

@@ -25,7 +25,9 @@ class TrackMarkers(Node):
         {}, description="Markers' colours by name, as #rrggbb. Name them after body points, such as left_wrist."
     )
     positions: dict[str, tuple[float, float]] = Field(
-        {}, description="Markers' first places by name, in pixels. Write camera/name for one camera alone."
+        {},
+        description="Markers' first places by name, in pixels. Write camera/name for one camera alone.",
+        json_schema_extra={"pick": "point"},
     )
     assignment: Assignment = Field(
         "hungarian", description="Hungarian finds the best total score. Greedy takes the best pair first."
