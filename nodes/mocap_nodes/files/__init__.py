@@ -6,8 +6,9 @@ from graph_engine import Node, hookimpl
 @hookimpl
 def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.files.animation import ReadBvh, WriteBvh, WriteGltf
+    from mocap_nodes.files.read_c3d import ReadC3d
     from mocap_nodes.files.read_calibration import ReadCalibration
     from mocap_nodes.files.read_keypoints import ReadKeypoints
     from mocap_nodes.files.tables import WriteSegments, WriteTrc
 
-    return [ReadBvh, ReadCalibration, ReadKeypoints, WriteBvh, WriteGltf, WriteSegments, WriteTrc]
+    return [ReadBvh, ReadC3d, ReadCalibration, ReadKeypoints, WriteBvh, WriteGltf, WriteSegments, WriteTrc]
