@@ -6,9 +6,25 @@ from graph_engine import Node, hookimpl
 @hookimpl
 def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.gestures.classify_gestures import ClassifyGestures
+    from mocap_nodes.gestures.combine_actions import CombineActions
+    from mocap_nodes.gestures.combine_gestures import CombineGestures
     from mocap_nodes.gestures.find_movements import FindMovements
     from mocap_nodes.gestures.held_poses import LearnPoses, SpotPoses
+    from mocap_nodes.gestures.label_limbs import LabelLimbs
     from mocap_nodes.gestures.learn_gestures import LearnGestures
+    from mocap_nodes.gestures.limb_files import ReadActions, ReadLimbPoses
     from mocap_nodes.gestures.spot_gestures import SpotGestures
 
-    return [ClassifyGestures, FindMovements, LearnGestures, LearnPoses, SpotGestures, SpotPoses]
+    return [
+        ClassifyGestures,
+        CombineActions,
+        CombineGestures,
+        FindMovements,
+        LabelLimbs,
+        LearnGestures,
+        LearnPoses,
+        ReadActions,
+        ReadLimbPoses,
+        SpotGestures,
+        SpotPoses,
+    ]

@@ -14,6 +14,7 @@ def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.reconstruction.repair_swaps import RepairSwaps
     from mocap_nodes.reconstruction.stand_up import StandLive, StandTake
     from mocap_nodes.reconstruction.triangulate import Triangulate
+    from mocap_nodes.reconstruction.warp_depth import WarpDepth
 
     return [
         AlignCameras,
@@ -26,4 +27,5 @@ def kinegraph_nodes() -> list[type[Node]]:
         StandLive,
         StandTake,
         Triangulate,
+        WarpDepth,
     ]
