@@ -6,8 +6,9 @@ from graph_engine import Node, hookimpl
 @hookimpl
 def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.vision.chroma_key import ChromaKey
+    from mocap_nodes.vision.clean_mask import CleanMask
     from mocap_nodes.vision.find_blobs import FindBlobs
     from mocap_nodes.vision.learn_background import LearnBackground
     from mocap_nodes.vision.subtract_background import SubtractBackground
 
-    return [ChromaKey, FindBlobs, LearnBackground, SubtractBackground]
+    return [ChromaKey, FindBlobs, LearnBackground, SubtractBackground, CleanMask]
