@@ -111,7 +111,7 @@ class _Tree:
 
     def by_name(self, given: dict[str, int]) -> dict[str, int]:
         """Find the head and the limbs' ends, and climb from each end to the limb's two long bones."""
-        joints = {"head": head for head in self.named("head", "")[:1]} | given
+        joints = dict(zip(["head"], self.named("head", ""))) | given
         for side in SIDES:
             for limb in (ARM, LEG):
                 found = [joint for joint in self.named(limb[-1], side) if len(self.paths[joint]) > 2]

@@ -60,12 +60,15 @@ class Chain:
         state = np.array(start)
         targets = np.where(weights[:, None] > 0, targets, 0.0)
         goal = readonly(targets), readonly(weights), readonly(springs), readonly(anchors)
-        _solve(state, *goal, *self._shape, *self._scratch)
+        self._descend(state, goal)
         # Keep the root within half a turn, well away from the singularity, however often the performer spins.
         angle = math.hypot(*state[0])
         if angle > math.pi:
             state[0] *= math.remainder(angle, math.tau) / angle
         return state, weights * np.linalg.norm(self._scratch[2] - targets, axis=1)
+
+    def _descend(self, state: Floats, goal: tuple[Floats, Floats, Floats, Floats]) -> None:
+        _solve(state, *goal, *self._shape, *self._scratch)
 
 
 @kernel
@@ -95,7 +98,7 @@ def _solve(
         for axis in range(3):
             trial[row, axis] = state[row, axis]
     for _ in range(MOST_STEPS):
-        _place(trial, parents, offsets, site_joints, site_offsets, frames, axes, places)
+        place(trial, parents, offsets, site_joints, site_offsets, frames, axes, places)
         trial_cost = _cost(trial, places, targets, weights, springs, anchors)
         if trial_cost <= cost:
             gain, cost, damping = cost - trial_cost, trial_cost, damping / 5 + 1e-9
@@ -113,11 +116,11 @@ def _solve(
             row, axis = unknowns[index, 0], unknowns[index, 1]
             value, least, most = state[row, axis] + systems[1, count, index], bounds[row, 0, axis], bounds[row, 1, axis]
             trial[row, axis] = least if value < least else most if value > most else value
-    _place(state, parents, offsets, site_joints, site_offsets, frames, axes, places)
+    place(state, parents, offsets, site_joints, site_offsets, frames, axes, places)
 
 
 @kernel
-def _place(
+def place(
     state: Floats,
     parents: Ints,
     offsets: Floats,

@@ -33,7 +33,7 @@ class FirstGuess:
         seen = np.isfinite(targets[:, 0])
         used = seen & self._torso if (seen & self._torso).sum() >= 3 else seen
         rest, wanted = self._rest[used], targets[used]
-        body = _best_turn(rest - rest.mean(axis=0), wanted - wanted.mean(axis=0))
+        body = best_turn(rest - rest.mean(axis=0), wanted - wanted.mean(axis=0))
         state = np.zeros((len(self._bounds) + 1, 3))
         state[0], state[-1] = body.as_rotvec(), wanted.mean(axis=0) - body.apply(rest.mean(axis=0))
         parents = self._skeleton.parents
@@ -46,12 +46,12 @@ class FirstGuess:
                 state[hinge] = max(bend, LEAST_BEND) * axis
                 upper, lower = self._skeleton.offsets[joints[1:]]
                 bent = np.array([upper, Rotation.from_rotvec(state[hinge]).apply(lower)])
-                state[parents[hinge]] = _best_turn(bent, bones, steadiness=0.002).as_rotvec()
+                state[parents[hinge]] = best_turn(bent, bones, steadiness=0.002).as_rotvec()
         state[:-1] = np.clip(state[:-1], self._bounds[:, 0], self._bounds[:, 1])
         return state
 
 
-def _best_turn(vectors: Floats, wanted: Floats, steadiness: float = 0.0) -> Rotation:
+def best_turn(vectors: Floats, wanted: Floats, steadiness: float = 0.0) -> Rotation:
     """Return the rotation that best takes `vectors` to `wanted` (Kabsch 1976). `steadiness` favours a small one."""
     covariance = wanted.T @ vectors
     left, _, right = np.linalg.svd(covariance + steadiness * np.linalg.norm(covariance) * np.eye(3))

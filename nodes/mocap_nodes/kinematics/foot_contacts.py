@@ -9,16 +9,16 @@ from scipy.spatial.transform import Rotation
 
 from mocap_core.arrays import Bools, Floats
 from mocap_core.gaps import runs
+from mocap_nodes.kinematics.legs import heading_and_pitch, raised_share
 
 SPEED_SECONDS = 0.04
 SHORTEST_SECONDS = 0.1  # The top of a jump is still for less than this.
-FLICKER_SECONDS = 0.07
-DEPTH_WEIGHT = 0.2  # One camera sees movement along its line of sight poorly, so that counts for less.
+FLICKER_SECONDS = 0.1
+DEPTH_WEIGHT = 0.15  # One camera sees movement along its line of sight poorly, so that counts for less.
 LIFTED_METRES = 0.13
 DRAGGED_METRES = 0.15
 DRAGGING_SECONDS = 0.2
 PITCH_SECONDS = 0.06
-FLAT_PITCH, TRUE_PITCH = math.radians(20), math.radians(45)
 
 
 class Contact(NamedTuple):
@@ -32,16 +32,16 @@ class Contact(NamedTuple):
     """The ankle's, (frame, 3), from a place on the ground."""
 
 
-def find_contacts(soles: Floats, sight: Floats, step: float, speed: float) -> list[tuple[int, slice]]:
+def find_contacts(soles: Floats, camera: Floats | None, step: float, speed: float) -> list[tuple[int, slice]]:
     """Return each foot and frames in which it is slow, and not much above the other foot, in order of time.
 
-    `soles` is (time, foot, heel and toe, 3), and `sight` the line of sight (time, 3), or zeros.
+    `soles` is (time, foot, heel and toe, 3), and `camera` the place of the only camera, if there was just one.
     """
     if len(soles) < 2:
         return []
     smooth = gaussian_filter1d(soles, SPEED_SECONDS / step, axis=0, mode="nearest")
-    seen_as = np.eye(3) - (1 - DEPTH_WEIGHT) * sight[:, :, None] * sight[:, None, :]
-    speeds = np.linalg.norm(np.gradient(smooth, step, axis=0) @ seen_as[:, None], axis=-1).min(axis=2)
+    sight = sight_from(camera, smooth)
+    speeds = _seen_length(np.gradient(smooth, step, axis=0), sight).min(axis=2)
     heights = smooth[..., 1].min(axis=2)
     down: Bools = (speeds < speed) & (heights - heights.min(axis=1, keepdims=True) < LIFTED_METRES)
     contacts = []
@@ -51,11 +51,21 @@ def find_contacts(soles: Floats, sight: Floats, step: float, speed: float) -> li
         for start, end in runs(flags):
             # A foot that creeps is let go for a moment, so that it can catch up.
             while (end - start) * step >= SHORTEST_SECONDS - 1e-9:
-                moved = np.linalg.norm((smooth[start:end, foot] - smooth[start, foot]) @ seen_as[start], axis=-1)
+                moved = _seen_length(smooth[start:end, foot] - smooth[start, foot], sight[start, foot])
                 stop = start + int(np.append(moved.min(axis=1) > DRAGGED_METRES, True).argmax())
                 contacts.append((foot, slice(start, stop)))
                 start = stop + math.ceil(DRAGGING_SECONDS / step)
     return sorted(contacts, key=lambda contact: contact[1].start)
+
+
+def sight_from(camera: Floats | None, points: Floats) -> Floats:
+    """Return the unit vectors from a camera's place to points (..., 3), or zeros with no camera."""
+    lines = np.zeros_like(points) if camera is None else points - camera
+    return lines / (np.linalg.norm(lines, axis=-1, keepdims=True) + 1e-12)
+
+
+def _seen_length(moves: Floats, sight: Floats) -> Floats:
+    return np.linalg.norm(moves - (1 - DEPTH_WEIGHT) * sight * np.sum(moves * sight, axis=-1, keepdims=True), axis=-1)
 
 
 def roll_foot(rotations: Floats, sole: Floats, step: float) -> tuple[Floats, Floats]:
@@ -63,12 +73,9 @@ def roll_foot(rotations: Floats, sole: Floats, step: float) -> tuple[Floats, Flo
 
     A foot that is nearly flat lies flat and still. Any other turns on its heel or its toe, whichever is lower.
     """
-    ahead = Rotation.from_quat(rotations).apply([0, 0, 1])
-    left = Rotation.from_quat(rotations).apply([1, 0, 0])
-    # The foot's left stays level on tiptoe, where its forward points down and says nothing of its heading.
-    heading = np.unwrap(np.arctan2(ahead[:, 0] - left[:, 2], ahead[:, 2] + left[:, 0]))
-    heading, pitch = gaussian_filter1d([heading, -np.arcsin(ahead[:, 1].clip(-1, 1))], PITCH_SECONDS / step, axis=1)
-    raised = np.clip((abs(pitch) - FLAT_PITCH) / (TRUE_PITCH - FLAT_PITCH), 0, 1)
+    heading, pitch = heading_and_pitch(rotations)
+    heading, pitch = gaussian_filter1d([np.unwrap(heading), pitch], PITCH_SECONDS / step, axis=1)
+    raised = raised_share(pitch)
     turned = np.cumsum(raised * np.diff(heading, prepend=heading[0]))
     turns = Rotation.from_euler("YX", np.column_stack([turned + np.mean(heading - turned), raised * pitch]))
     points = sole @ turns.as_matrix().swapaxes(1, 2)

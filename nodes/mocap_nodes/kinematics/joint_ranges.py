@@ -24,7 +24,8 @@ class Range(NamedTuple):
     """How far the range of twist has moved at full swing."""
 
 
-# Round from forward: through the left for the trunk, downward for an arm, and inward for a leg.
+# Round from forward: through the left for the trunk, downward for an arm, and inward for a leg. Shoulders and hips
+# are wider than anatomy's, because they are measured from a chest and a pelvis that are only estimated.
 RANGES = {
     "spine": Range((110, 60, 60, 60), (-70, 70)),
     "neck": Range((80, 50, 70, 50), (-60, 60)),
@@ -32,7 +33,7 @@ RANGES = {
     "clavicle": Range((40, 20, 30, 50), (0, 0)),
     "upper_arm": Range((145, 135, 115, 100, 85, 85, 115, 135), (-130, 100), (-20, 0, 15, 20, 0, -30, -40, -35)),
     "hand": Range((35, 80, 45, 75), (-110, 110)),
-    "thigh": Range((145, 90, 50, 50, 60, 75, 100, 130), (-70, 70)),
+    "thigh": Range((165, 120, 60, 60, 75, 90, 115, 150), (-90, 90)),
     "foot": Range((50, 40, 70, 35), (-45, 45)),
     "fixed": Range((0,), (0, 0)),
 }

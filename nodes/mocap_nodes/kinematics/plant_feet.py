@@ -14,19 +14,18 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
 
-from graph_engine import InputError, Node
-from mocap_core import Camera, Motion, Skeleton
-from mocap_core.arrays import Floats, Ints
-from mocap_core.body import SIDES
+from graph_engine import Node
+from mocap_core import Camera, Motion
+from mocap_core.arrays import Floats
 from mocap_core.rotations import rotate
-from mocap_nodes.kinematics.foot_contacts import Contact, find_contacts, find_levels, roll_foot
+from mocap_nodes.kinematics.foot_contacts import Contact, find_contacts, find_levels, roll_foot, sight_from
+from mocap_nodes.kinematics.legs import Legs
 
 # Standard errors: of a planted ankle, of the root across and along the line of sight, in metres; then in m/s^2.
 FOOT_ERROR, ACROSS_ERROR, DEPTH_ERROR = 0.02, 0.1, 0.4
 ACCELERATION_ERROR = 1.5
 EASING_SECONDS = 0.2
 DIPPING_SECONDS = 0.06
-LONGEST_REACH = 0.9995  # Of a straight leg, whose knee would snap.
 
 
 class PlantFeet(Node):
@@ -40,37 +39,36 @@ class PlantFeet(Node):
     def process(
         self, motion: Motion, camera: Annotated[Camera | None, "The only camera that saw it, in its world."] = None
     ) -> Motion:
-        legs, sole = _legs_of(motion.skeleton)
+        legs = Legs(motion.skeleton)
         times, (places, turns) = motion.times, motion.world()
         step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
-        sight = places[:, 0] - camera.position if camera else np.zeros((len(times), 3))
-        sight /= np.linalg.norm(sight, axis=1, keepdims=True) + 1e-12
-        ankles, feet = places[:, legs[:, 2]], turns[:, legs[:, 2]]
-        soles = ankles[:, :, None] + rotate(feet[:, :, None], sole)
+        lens = camera.position if camera else None
+        ankles, feet = places[:, legs.ankles], turns[:, legs.ankles]
+        soles = ankles[:, :, None] + rotate(feet[:, :, None], legs.sole)
         contacts = [
-            Contact(foot, frames, *roll_foot(feet[frames, foot], sole[foot], step))
-            for foot, frames in find_contacts(soles, sight, step, self.speed)
+            Contact(foot, frames, *roll_foot(feet[frames, foot], legs.sole[foot], step))
+            for foot, frames in find_contacts(soles, lens, step, self.speed)
         ]
         if not contacts:
             self.context.note("No foot stood still, so none was planted.")
             return motion
         heights = [float(np.median(ankles[one.frames, one.foot, 1] - one.path[:, 1])) for one in contacts]
         levels = find_levels(heights, self.least_step)
-        shifts, spots = shift_root(times, places[:, 0], ankles, sight, contacts, levels)
+        shifts, spots = shift_root(times, places[:, 0], ankles, sight_from(lens, places[:, 0]), contacts, levels)
 
         ankles, feet = _hold_feet(times, ankles + shifts[:, None], feet, contacts, spots)
         ground = _ground_under(len(times), contacts, levels)
-        lowest = ankles[..., 1] + rotate(feet[:, :, None], sole)[..., 1].min(axis=2)
+        lowest = ankles[..., 1] + rotate(feet[:, :, None], legs.sole)[..., 1].min(axis=2)
         ankles[..., 1] += np.maximum(ground - lowest, 0)
-        lengths = np.linalg.norm(motion.skeleton.offsets[legs[:, 1:]], axis=-1).sum(axis=1) * LONGEST_REACH
-        shifts[:, 1] -= _dip(places[:, legs[:, 0]] + shifts[:, None] - ankles, lengths, contacts, step)
+        excess = legs.overreach(places[:, legs.hips] + shifts[:, None] - ankles)
+        shifts[:, 1] -= _dip(excess, contacts, step)
         translations = motion.translations.copy()
         translations[:, 0] += shifts
-        planted = reach_with_legs(motion.replace(translations=translations), legs, ankles, feet)
+        rotations = legs.reach(translations, motion.rotations, ankles, feet)
         self.context.note(f"{len(contacts)} footfalls were planted.")
         if np.ptp(levels):
             self.context.note(f"The performer stands on levels up to {np.ptp(levels):.1f} m apart.")
-        return planted
+        return motion.replace(translations=translations, rotations=rotations)
 
 
 def shift_root(
@@ -100,25 +98,6 @@ def shift_root(
     wanted = np.concatenate([misses.ravel() / FOOT_ERROR, np.zeros(3 * count), -wobble.ravel()])
     shifts, spots = np.split(spsolve((system.T @ system).tocsc(), system.T @ wanted), [3 * count])
     return shifts.reshape(-1, 3), np.column_stack([spots[::2], levels, spots[1::2]])
-
-
-def reach_with_legs(motion: Motion, legs: Ints, ankles: Floats, feet: Floats) -> Motion:
-    """Bend each knee and swing each hip so that the ankles and feet take these places and rotations in the world."""
-    (places, turns), rotations = motion.world(), motion.rotations.copy()
-    for index, (hip, knee, ankle) in enumerate(legs.tolist()):
-        thigh, shin = motion.skeleton.offsets[[knee, ankle]].copy()
-        upper, lower = np.linalg.norm([thigh, shin], axis=1)
-        wanted = ankles[:, index] - places[:, hip]
-        cosine = (np.sum(wanted**2, axis=1) - upper**2 - lower**2) / (2 * upper * lower)
-        bend = Rotation.from_rotvec(np.outer(np.arccos(cosine.clip(-0.95, 1)), [1, 0, 0]))
-        before = Rotation.from_quat(turns[:, hip])
-        reached = before.apply(thigh + bend.apply(shin))
-        cosine = np.sum(reached * wanted, axis=1) + np.linalg.norm(reached, axis=1) * np.linalg.norm(wanted, axis=1)
-        after = Rotation.from_quat(np.column_stack([np.cross(reached, wanted), cosine + 1e-12])) * before
-        rotations[:, hip] = (Rotation.from_quat(turns[:, motion.skeleton.parents[hip]]).inv() * after).as_quat()
-        rotations[:, knee] = bend.as_quat()
-        rotations[:, ankle] = ((after * bend).inv() * Rotation.from_quat(feet[:, index])).as_quat()
-    return motion.replace(rotations=rotations)
 
 
 def _hold_feet(
@@ -158,26 +137,10 @@ def _ground_under(count: int, contacts: list[Contact], levels: Floats) -> Floats
     return ground
 
 
-def _dip(spans: Floats, lengths: Floats, contacts: list[Contact], step: float) -> Floats:
-    """Return how far the hips must sink for the planted legs to reach, given ankle to hip (time, foot, 3)."""
-    needed = np.zeros(len(spans))
+def _dip(excess: Floats, contacts: list[Contact], step: float) -> Floats:
+    """Return a smooth lowering of the hips that is never less than the `excess` (time, foot) of a planted leg."""
+    needed = np.zeros(len(excess))
     for one in contacts:
-        x, y, z = spans[one.frames, one.foot].T
-        highest = np.sqrt(np.maximum(lengths[one.foot] ** 2 - x**2 - z**2, (lengths[one.foot] / 2) ** 2))
-        needed[one.frames] = np.maximum(needed[one.frames], y - highest)
+        needed[one.frames] = np.maximum(needed[one.frames], excess[one.frames, one.foot])
     reach = math.ceil(2 * DIPPING_SECONDS / step)
     return gaussian_filter1d(maximum_filter1d(needed, 2 * reach + 1), DIPPING_SECONDS / step, radius=reach)
-
-
-def _legs_of(skeleton: Skeleton) -> tuple[Ints, Floats]:
-    """Return each leg's hip, knee and ankle joints, and the ground under its heel and toe as seen from the ankle."""
-    sites, rest = {site.name: site.offset for site in skeleton.sites}, skeleton.rest_pose().world()[0]
-    try:
-        legs = np.array(
-            [[skeleton.names.index(side.title() + part) for part in ("UpLeg", "Leg", "Foot")] for side in SIDES]
-        )
-        sole = np.array([[sites[f"{side}_{part}"] for part in ("heel", "toe")] for side in SIDES])
-    except (KeyError, ValueError):
-        raise InputError("Feet can be planted only on a captured skeleton. Make it with fit_skeleton.") from None
-    sole[..., 1] = -rest[legs[:, 2:], 1]
-    return legs, sole

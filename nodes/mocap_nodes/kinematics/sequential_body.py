@@ -13,7 +13,7 @@ from mocap_core import Skeleton
 from mocap_core.arrays import Floats, Ints, kernel, readonly
 from mocap_core.body import SIDES
 from mocap_core.forward_kinematics import forward_kinematics
-from mocap_core.roles import ARM, LEG, Roles
+from mocap_core.roles import ARM, LEG, LIMB_POINT_ROLES, Roles
 from mocap_core.rotations import rotate
 from mocap_nodes.kinematics import spatial
 from mocap_nodes.kinematics.joint_ranges import range_table
@@ -27,6 +27,8 @@ TARGETS = (*PARTS, *(f"{part}_{axis}" for axis in ("up", "forward") for part in 
 PELVIS, HEAD, ENDS, CHEST = 0, 1, 2, 6
 UPS, FORWARDS, HINGES = len(PARTS), 2 * len(PARTS), 3 * len(PARTS)
 
+POINT_ROLES = {"pelvis": "hips", "head": "head", **LIMB_POINT_ROLES}
+
 ANKLE_HEIGHT_LEGS = 0.08
 FOOT_LENGTH_LEGS = 0.2
 TORSO_HALF_WIDTH_SHOULDERS = 0.36
@@ -37,14 +39,13 @@ class Body:
     """The arrays that the kernels read, one row for each link."""
 
     def __init__(self, skeleton: Skeleton, roles: Roles) -> None:
-        self.skeleton, joints = skeleton, roles.joints
+        self.skeleton, self.roles, joints = skeleton, roles, roles.joints
         stance = Rotation.from_quat(t_pose(skeleton, roles))
         above = Rotation.from_quat(np.vstack([stance.as_quat(), spatial.STILL])[list(skeleton.parents)])
         self._rest = readonly((above.inv() * stance).as_quat())
         self.places = forward_kinematics(skeleton.parents, skeleton.offsets, self._rest)[0]
         """Each joint's position in the T-pose."""
-        self.stance = stance.as_quat()
-        """Each joint's world rotation in the T-pose."""
+        self._stance = stance.as_quat()
 
         trunk = [joints["hips"], *roles.spine, *roles.neck, joints["head"]]
         self.trunk, self.chest = len(trunk), len(roles.spine)
@@ -105,7 +106,9 @@ class Body:
     def _foot(self, roles: Roles, side: str) -> Floats:
         foot = roles.joints[f"{side}_foot"]
         toes = roles.joints.get(f"{side}_toes", foot)
-        tip = self.places[toes] + rotate(self.stance[toes], np.nan_to_num(self.skeleton.tips[toes])) - self.places[foot]
+        tip = (
+            self.places[toes] + rotate(self._stance[toes], np.nan_to_num(self.skeleton.tips[toes])) - self.places[foot]
+        )
         ahead = tip[2] if tip[2] > FOOT_LENGTH_LEGS * self.leg / 2 else FOOT_LENGTH_LEGS * self.leg
         return np.array([0.0, min(tip[1], -ANKLE_HEIGHT_LEGS * self.leg / 2), ahead])
 

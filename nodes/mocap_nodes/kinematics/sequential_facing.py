@@ -1,17 +1,32 @@
 """The first step of sequential IK: which way the hips and the chest face, which no single point shows.
 
-Unzueta (2009) averages the line between the wrists, the line between the ankles and the last frame. Here three more
-habits count: hands work in front of the body, backs bend forward, and people travel along the way that they face.
+Unzueta (2009) averages the line between the wrists, the line between the ankles and the last frame. Here two more
+habits count: hands work in front of the body, and people travel along the way that they face.
 """
 
 import math
 
+import numpy as np
+
 from mocap_core.arrays import Floats, kernel
-from mocap_nodes.kinematics.sequential_body import CHEST, ENDS, FORWARDS, HEAD, PELVIS, UPS
+from mocap_nodes.kinematics.sequential_body import (
+    CHEST,
+    ENDS,
+    FORWARDS,
+    HEAD,
+    PELVIS,
+    POINT_ROLES,
+    SIX_POINTS,
+    UPS,
+    Body,
+)
 from mocap_nodes.kinematics.spatial import (
     ZERO,
     Vector,
+    X,
+    Y,
     add,
+    clip,
     cross,
     dot,
     flatten,
@@ -26,21 +41,29 @@ from mocap_nodes.kinematics.spatial import (
 )
 
 # How much each cue counts, with lengths in legs.
-HIPS_FROM_WRISTS = 0.7
-HIPS_FROM_ANKLES = 1.0
-CHEST_FROM_WRISTS = 1.0
-CHEST_FROM_ANKLES = 0.6
-HANDS_AHEAD = 0.8
-LEANING_AHEAD = 0.5
-TRAVEL = 0.5
-STRIDE_LEGS = 0.6
+HIPS_FROM_WRISTS = 1.0
+HIPS_FROM_ANKLES = 0.8
+CHEST_FROM_WRISTS = 0.8
+CHEST_FROM_ANKLES = 0.1
+HANDS_AHEAD = 2.5
+TRAVEL = 2.0
+STRIDE_LEGS = 0.6  # Ankles further apart than this show a stride more than a stance.
 BRISK_LEGS_A_SECOND = 1.0
 FACING_SECONDS = 0.03
 TRAVEL_SECONDS = 0.1
 
 # Rows of the memory. The first six hold each point as it was last seen: the pelvis in the world, and the others from
 # the pelvis, along the body's left, up and forward.
-UP, HIPS_LEFT, CHEST_LEFT, VELOCITY, MEMORY_ROWS = 6, 7, 8, 9, 10
+UP, HIPS_LEFT, CHEST_LEFT, VELOCITY = 6, 7, 8, 9
+
+
+def first_memory(body: Body) -> Floats:
+    """Return the memory of someone who stands facing +Z with hanging arms."""
+    places = {point: body.places[body.roles.joints[role]] for point, role in POINT_ROLES.items()}
+    for side in ("left", "right"):
+        arm = places[f"{side}_wrist"] - places[f"{side}_shoulder"]
+        places[f"{side}_wrist"] = places[f"{side}_shoulder"] + 0.15 * arm - (0, 0.97 * abs(arm[0]), 0)
+    return np.array([*(places[point] - places["pelvis"] for point in SIX_POINTS), Y, X, X, ZERO])
 
 
 @kernel
@@ -60,10 +83,14 @@ def find_facing(targets: Floats, steps: Floats, leg: float, memory: Floats, faci
             moved = scale(minus(pelvis, before), 1 / leg)
             velocity = add(velocity, add(moved, velocity, -step), 1 / (TRAVEL_SECONDS + step))
 
-        wrists, hands = _pair(vector(points, ENDS), vector(points, ENDS + 1), pelvis, leg)
-        ankles, feet = _pair(vector(points, ENDS + 2), vector(points, ENDS + 3), pelvis, leg)
+        wrists = scale(minus(vector(points, ENDS), vector(points, ENDS + 1)), 1 / leg)
+        hands = add(scale(minus(vector(points, ENDS + 1), pelvis), 1 / leg), wrists, 0.5)
+        ankles = scale(minus(vector(points, ENDS + 2), vector(points, ENDS + 3)), 1 / leg)
         ankles = scale(ankles, 1 / (1 + dot(ankles, ankles) / STRIDE_LEGS**2))
-        habits = add(scale(cross(up, hands), HANDS_AHEAD), cross(up, feet), LEANING_AHEAD)
+        # Hands that are clasped behind the back must not turn the body round.
+        guess = add(add(ankles, wrists, 0.5), vector(memory, HIPS_LEFT), 0.5 if step < math.inf else 0.0)
+        ahead = cross(up, hands)
+        habits = scale(ahead, HANDS_AHEAD * clip(1 + dot(unit(ahead, ZERO), square_to(up, guess)), 0.0, 1.0))
         hips = add(add(habits, wrists, HIPS_FROM_WRISTS), ankles, HIPS_FROM_ANKLES)
         chest = add(add(habits, wrists, CHEST_FROM_WRISTS), ankles, CHEST_FROM_ANKLES)
         # Travel counts backward as well as forward, and not at all sideways.
@@ -82,13 +109,6 @@ def find_facing(targets: Floats, steps: Floats, leg: float, memory: Floats, faci
         for row, direction in enumerate((up, hips, chest)):
             put(memory, UP + row, direction)
             put(facing[time], row, direction)
-
-
-@kernel
-def _pair(left: Vector, right: Vector, pelvis: Vector, leg: float) -> tuple[Vector, Vector]:
-    """Return the line from right to left, and from the pelvis to their middle, in legs."""
-    line = minus(left, right)
-    return scale(line, 1 / leg), scale(minus(add(right, line, 0.5), pelvis), 1 / leg)
 
 
 @kernel

@@ -47,17 +47,15 @@ from mocap_nodes.kinematics.spatial import (
 ARM_MIDDLE = (0.5, 0.7, 0.5)
 LEG_MIDDLE = (0.8, 0.6, 0.0)
 ELBOW_OUT_RADIANS = 0.6
-ELBOW_OUT_BENT_RADIANS = 0.0
 KNEE_OUT_RADIANS = 0.1
-KNEE_FOLLOWS_FOOT = 0.0
-SHRUG_RADIANS = 0.2
+KNEE_FOLLOWS_FOOT = 0.5
+SHRUG_RADIANS = 0.3
 SHOULDER_FOLLOWS_RADIANS = 0.15
-SHOULDER_DROP_RADIANS = 0.0
 
 MOST_FLEXION_RADIANS = math.radians(160)
 MOST_SWIVEL_RADIANS_A_SECOND = 20.0
 TRUSTED_BEND_LIMBS = 0.02
-LIMIT_ROUNDS = 6
+LIMIT_ROUNDS = 10
 
 
 @kernel
@@ -102,7 +100,7 @@ def solve_limbs(
             aim = unit(goal, X)
             flexion, along, aside = _triangle(upper, lower, length(goal))
 
-            pole = _usual_pole(aim, flexion, side, arm)
+            pole = _usual_pole(aim, side, arm)
             toes = rotate(inward, minus(vector(points, FORWARDS + ENDS + limb), vector(points, ENDS + limb)))
             if not arm and known(toes):
                 pole = square_to(aim, add(pole, unit(toes, ZERO), 1.0))
@@ -148,7 +146,7 @@ def solve_limbs(
 def _clavicle(goal: Vector, bone: Vector, arm: float, side: float, table: Floats) -> Turn:
     """Let the shoulder go a little way with the hand, and then as far as it must for the arm to reach."""
     hand = scale(minus(goal, bone), 1 / arm)
-    rise = SHRUG_RADIANS * clip(0.5 - side * hand[2], 0.0, 1.5) - SHOULDER_DROP_RADIANS
+    rise = SHRUG_RADIANS * clip(-side * hand[2], 0.0, 1.0)
     usual = normalised((0.0, side * rise, SHOULDER_FOLLOWS_RADIANS * clip(hand[1], -1.0, 1.0)), 2.0)
     return limit(compose(reach_round(rotate(usual, bone), goal, arm), usual), table)[0]
 
@@ -164,12 +162,12 @@ def _triangle(upper: float, lower: float, span: float) -> tuple[float, float, fl
 
 
 @kernel
-def _usual_pole(aim: Vector, flexion: float, side: float, arm: bool) -> Vector:
+def _usual_pole(aim: Vector, side: float, arm: bool) -> Vector:
     x, y, z = ARM_MIDDLE if arm else LEG_MIDDLE
     middle = unit((x, y, side * z), X)
     if arm:
         pole = square_to(middle, scale(Z, side))
-        out = ELBOW_OUT_RADIANS + ELBOW_OUT_BENT_RADIANS * flexion
+        out = ELBOW_OUT_RADIANS
     else:
         pole, out = square_to(middle, Y), -KNEE_OUT_RADIANS + KNEE_FOLLOWS_FOOT * side * aim[2]
     return rotate(compose(swing(middle, aim), about(middle, side * out)), pole)

@@ -39,11 +39,11 @@ from mocap_nodes.kinematics.spatial import (
 )
 
 # The share of the angle between the legs and the back that the spine takes, leaving the rest to the hips.
-SPINE_TAKES_BOW = 0.3
-SPINE_TAKES_LEAN = 0.5
-NECK_ARCH = 1.0
+SPINE_TAKES_BOW = 0.6
+SPINE_TAKES_LEAN = 0.9
+NECK_ARCH = -2.0  # A slouching back pokes the chin out, so the neck arches the other way.
 MOST_ARCH_RADIANS = 1.9
-MOST_HIP_HITCH = 0.3
+MOST_HITCH_RADIANS = 0.5
 LENGTH_STEPS = 5
 
 
@@ -72,7 +72,7 @@ def solve_trunk(
         posture = twist, SPINE_TAKES_LEAN * dot(legs, left), -SPINE_TAKES_BOW * dot(legs, forward)
         upright = frame(up, forward)
 
-        chord = _arch(PELVIS, length(minus(goal, pelvis)), posture, bones, shares, chest, bends)
+        chord = _arch(0, length(minus(goal, pelvis)), posture, bones, shares, chest, bends)
         hips = compose(upright, swing(chord, X))
         seen = known(vector(points, UPS + PELVIS))
         wanted = orient(hips, points, PELVIS, X) if seen else _hitch(hips, points, bones)
@@ -80,7 +80,7 @@ def solve_trunk(
             put(local, link, normalised(vector(bends, link), 2.0))
         if wanted != hips and head > 1:
             base = add(pelvis, rotate(wanted, vector(bones, 1)), 1.0)
-            chord = _arch(HEAD, length(minus(goal, base)), posture, bones, shares, chest, bends)
+            chord = _arch(1, length(minus(goal, base)), posture, bones, shares, chest, bends)
             for link in range(1, head):
                 put(local, link, normalised(vector(bends, link), 2.0))
             first = turn(local, 1)
@@ -127,7 +127,7 @@ def _arch(start: int, span: float, posture: Vector, bones: Floats, shares: Float
     """Set the bends that put the head `span` from the link `start`, as nearly as may be, and return that chord.
 
     A back's shortfall from its full length grows with the square of its arch, so false position on the root of the
-    shortfall is done in a few steps.
+    shortfall is done in a few steps. Its unknown runs from -1, stretched straight, through 0 to the deepest arch.
     """
     full = 0.0
     for link in range(start + 1, len(shares)):
@@ -147,20 +147,16 @@ def _arch(start: int, span: float, posture: Vector, bones: Floats, shares: Float
             put(bends, link, bend)
             carried = compose(carried, normalised(bend, 2.0))
         miss = math.sqrt(clip(full - length(chord), 0.0, full)) - wanted
-        if step == 0:
-            last, last_miss = 0.0, miss
-            amount = -1.0 if miss > 0 else MOST_ARCH_RADIANS
-            continue
-        if step == 1:
-            far, far_miss = amount, miss
-            if miss * last_miss >= 0:
-                break
-        elif miss * last_miss > 0:
-            last, last_miss, far_miss = amount, miss, far_miss * clip(1 - miss / last_miss, 0.3, 1.0)
-        else:
-            far, far_miss, last, last_miss = last, last_miss, amount, miss
-        if miss * miss < 1e-8 * full:
+        if miss * miss < 1e-8 * full or (step == 1 and miss * last_miss > 0):
             break
+        if step == 0:
+            last_miss, amount = miss, -1.0 if miss > 0 else MOST_ARCH_RADIANS
+            continue
+        if miss * last_miss > 0:
+            far_miss *= clip(1 - miss / last_miss, 0.3, 1.0)
+        else:
+            far, far_miss = last, last_miss
+        last, last_miss = amount, miss
         amount = last + (far - last) * last_miss / (last_miss - far_miss)
     return chord
 
@@ -174,7 +170,7 @@ def _hitch(hips: Turn, points: Floats, bones: Floats) -> Turn:
         tip = reach_round(rotate(hips, vector(bones, base)), goal, bones[base + 2, 0] + bones[base + 3, 0])
         if tip != STILL:
             axis = tip[0], tip[1], tip[2]
-            most = clip(MOST_HIP_HITCH / 2 * tip[3] / length(axis), 0.0, 1.0)
+            most = clip(MOST_HITCH_RADIANS / 2 * tip[3] / length(axis), 0.0, 1.0)
             hips = compose(normalised(scale(axis, most), tip[3]), hips)
     return hips
 

@@ -5,11 +5,9 @@ from pydantic import Field
 from graph_engine import Node
 from mocap_core import Motion, PointTracks, Skeleton
 from mocap_core.humanoid import STANDARD_HEIGHT, Build, humanoid
-from mocap_core.roles import LIMB_POINT_ROLES, find_roles
-from mocap_nodes.kinematics.sequential_body import HINGE_POINTS, SIX_POINTS
+from mocap_core.roles import find_roles
+from mocap_nodes.kinematics.sequential_body import HINGE_POINTS, POINT_ROLES, SIX_POINTS
 from mocap_nodes.kinematics.solve_sequential_ik import ROLES_HELP
-
-POINT_ROLES = {"pelvis": "hips", "head": "head", **LIMB_POINT_ROLES}
 
 
 class MakeSkeleton(Node):

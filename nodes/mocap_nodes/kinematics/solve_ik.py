@@ -5,6 +5,7 @@ straight arm: one pulls a joint to rest, more firmly the smaller its range, and 
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,8 +15,10 @@ from mocap_core import Points, Pose, Skeleton
 from mocap_core.arrays import Bools, Floats
 from mocap_core.body import FOOT_PARTS, LIMB_POINTS
 from mocap_core.rotations import from_rotation_vectors
+from mocap_nodes.kinematics.cyclic_descent import CyclicChain
 from mocap_nodes.kinematics.damped_least_squares import Chain
 from mocap_nodes.kinematics.first_guess import FirstGuess
+from mocap_nodes.kinematics.shake import ShakeSolver
 
 # A spring's stiffness is the miss, in metres, that costs as much as a radian of turning.
 RANGE_STIFFNESS = 0.012
@@ -37,6 +40,11 @@ class SolveIK(Node):
     A joint whose points are missing keeps its last rotation. There is no pose until the body is first seen.
     """
 
+    method: Literal["damped_least_squares", "ccd", "shake"] = Field(
+        "damped_least_squares",
+        description="Damped least squares is the most accurate. CCD turns one joint at a time. SHAKE drags a humanoid "
+        "of linked particles by a few trackers, with limits of its own and no averaging.",
+    )
     steadiness: float = Field(
         0.1, ge=0, le=10, description="Seconds over which rotations that the points hardly show are averaged."
     )
@@ -44,11 +52,16 @@ class SolveIK(Node):
 
     def open(self) -> None:
         self._solver: PoseSolver | None = None
+        self._shake: ShakeSolver | None = None
         self._first_time = self._last_time = math.nan
 
     def process(self, points: Points, skeleton: Skeleton, time: float) -> Pose | None:
+        if self.method == "shake":
+            self._shake = self._shake or ShakeSolver(skeleton, limits=self.limits)
+            return self._shake.solve(points, time)
         if self._solver is None:
-            self._solver, self._first_time = PoseSolver(skeleton, limits=self.limits), time
+            chain = CyclicChain if self.method == "ccd" else Chain
+            self._solver, self._first_time = PoseSolver(skeleton, limits=self.limits, chain=chain), time
         rows = {name: row for row, name in enumerate(points.names)}
         if sum(site.name in rows for site in skeleton.sites) < 3:
             raise InputError("The skeleton has sites for fewer than three of the points. Make it with fit_skeleton.")
@@ -66,7 +79,7 @@ class SolveIK(Node):
 class PoseSolver:
     """Solves one skeleton frame after frame."""
 
-    def __init__(self, skeleton: Skeleton, *, limits: bool = True) -> None:
+    def __init__(self, skeleton: Skeleton, *, limits: bool = True, chain: type[Chain] = Chain) -> None:
         joints = len(skeleton.names)
         bounds = np.tile([[-math.inf], [math.inf]], (joints, 1, 3)) if skeleton.limits is None else skeleton.limits
         reach = np.clip((bounds[:, 1] - bounds[:, 0]) / 2, 0.1, math.pi)
@@ -77,7 +90,7 @@ class PoseSolver:
         if not limits:
             bounds = np.where(moves[:, None], [[-math.inf], [math.inf]], bounds)
         self._skeleton = skeleton
-        self._chain = Chain(skeleton, bounds)
+        self._chain = chain(skeleton, bounds)
         names = [site.name for site in skeleton.sites]
         self._trust = np.array([_TRUST.get(name.removeprefix("left_").removeprefix("right_"), 1.0) for name in names])
         self._limbs = np.isin(names, LIMB_POINTS if set(names) & set(LIMB_POINTS) else names)

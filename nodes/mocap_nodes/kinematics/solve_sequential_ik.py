@@ -5,17 +5,17 @@ length is taken relative to the skeleton's, so a take and a live stream give the
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from pydantic import Field
 
 from graph_engine import InputError, Node
 from mocap_core import Points, Pose, Skeleton
-from mocap_core.arrays import Floats, readonly
+from mocap_core.arrays import Floats, Ints, readonly
 from mocap_core.roles import find_roles
-from mocap_nodes.kinematics import sequential_facing
-from mocap_nodes.kinematics.sequential_body import CHEST, ENDS, HEAD, PELVIS, SIX_POINTS, TARGETS, Body
+from mocap_nodes.kinematics.sequential_body import CHEST, ENDS, PELVIS, SIX_POINTS, TARGETS, Body
+from mocap_nodes.kinematics.sequential_facing import find_facing, first_memory
 from mocap_nodes.kinematics.sequential_limbs import solve_limbs
 from mocap_nodes.kinematics.sequential_trunk import solve_trunk
 
@@ -51,7 +51,7 @@ class SolveSequentialIK(Node):
                     "Make them with kinematics.find_marker_targets or kinematics.pick_six_points."
                 )
             self._names = points.names
-            self._rows = np.array([points.names.index(name) if name in points.names else -1 for name in TARGETS])
+            self._rows = rows_of(TARGETS, points.names)
         targets = np.where(self._rows[:, None] >= 0, points.positions[self._rows], np.nan)
         if self._solver is None:
             if not np.isfinite(targets[PELVIS]).all():
@@ -59,6 +59,11 @@ class SolveSequentialIK(Node):
             self._solver = SequentialSolver(skeleton, self.roles, floor=self.floor, collisions=self.collisions)
         translations, rotations = self._solver.solve(np.array([time]), targets[None])
         return Pose(skeleton=self._solver.body.skeleton, translations=translations[0], rotations=rotations[0])
+
+
+def rows_of(wanted: Sequence[str | None], names: tuple[str, ...]) -> Ints:
+    """Return where each wanted point is among the names, or -1."""
+    return np.array([names.index(name) if name in names else -1 for name in wanted])
 
 
 class SequentialSolver:
@@ -72,20 +77,12 @@ class SequentialSolver:
         floor: float | None = None,
         collisions: bool = True,
     ) -> None:
-        found = find_roles(skeleton, roles)
-        self.body = body = Body(skeleton, found)
+        self.body = body = Body(skeleton, find_roles(skeleton, roles))
         self._floor = floor if collisions else -math.inf
         self._girth = body.girth if collisions else readonly([0.0, 0.0])
         self._time, self._lowest = -math.inf, math.inf
         self._poles, self._bends = np.zeros((4, 3)), np.zeros((body.trunk, 3))
-        # Until a point is first seen, it is where it would be on someone standing with hanging arms.
-        self._memory = np.zeros((sequential_facing.MEMORY_ROWS, 3))
-        self._memory[sequential_facing.UP : sequential_facing.VELOCITY] = np.eye(3)[[1, 0, 0]]
-        ends = [found.joints[role] for role in ("head", "left_hand", "right_hand", "left_foot", "right_foot")]
-        self._memory[HEAD:CHEST] = body.places[ends] - body.places[found.joints["hips"]]
-        for row, role in enumerate(("left_upper_arm", "right_upper_arm"), ENDS):
-            arm = body.places[ends[row - 1]] - body.places[found.joints[role]]
-            self._memory[row] -= 0.85 * arm + (0, 0.97 * abs(arm[0]), 0)
+        self._memory = first_memory(body)
 
     def solve(self, times: Floats, targets: Floats) -> tuple[Floats, Floats]:
         """Return translations (time, joint, 3) and rotations (time, joint, 4) for the next frames.
@@ -100,7 +97,7 @@ class SequentialSolver:
         np.maximum(steps, 1e-6, out=steps)
         facing, turns = np.empty((count, 3, 3)), np.empty((count, len(body.bones), 4))
         frames, places = np.empty((count, body.trunk, 4)), np.empty((count, body.trunk, 3))
-        sequential_facing.find_facing(targets, steps, body.leg, self._memory, facing)
+        find_facing(targets, steps, body.leg, self._memory, facing)
         solve_trunk(
             targets, facing, body.bones, body.shares, body.ranges, body.chest, self._bends, turns, frames, places
         )

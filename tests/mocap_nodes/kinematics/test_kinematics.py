@@ -12,8 +12,8 @@ from tests.support.projected import cmu_limbs
 from tests.support.truth import BVH_JOINTS, LIMBS, errors_mm
 
 
-def solve(points, skeleton):
-    node = SolveIK()
+def solve(points, skeleton, **parameters):
+    node = SolveIK(**parameters)
     node.open()
     return Motion.collect(points.times, [node.process(frame, skeleton, time) for time, frame in points.play()])
 
@@ -115,3 +115,13 @@ def test_real_motion_is_followed_within_limits_and_with_no_flip(clip, data):
     assert errors_mm(limb_joints(motion), truth).mean() < 5
     assert within_limits(motion)
     assert np.degrees(2 * np.arccos(np.abs((motion.rotations[1:] * motion.rotations[:-1]).sum(axis=-1)).min())) < 35
+
+
+def test_ccd_follows_real_motion_as_closely_as_damped_least_squares(data):
+    truth = cmu_limbs(data / "motion/cmu/17_10.bvh")[:200]
+    points = PointTracks(times=np.arange(len(truth)) / 60, names=LIMBS, positions=truth)
+    skeleton = FitSkeleton().process(points)
+    cyclic, damped = solve(points, skeleton, method="ccd"), solve(points, skeleton)
+    assert errors_mm(limb_joints(cyclic), truth).mean() < errors_mm(limb_joints(damped), truth).mean() + 1 < 6
+    assert not np.allclose(cyclic.rotations, damped.rotations)
+    assert within_limits(cyclic)
