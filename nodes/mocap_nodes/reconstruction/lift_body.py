@@ -15,6 +15,7 @@ from mocap_nodes.reconstruction.limb_fit import LimbFit
 from mocap_nodes.reconstruction.sight_lines import sight_lines, view_axes
 
 POINT_ERROR_METRES = 0.015
+GUESS_ERROR_METRES = 0.3
 LEAST_TRUST = 0.1
 HIDDEN_CONFIDENCE = 0.4
 HIDING_SECONDS = 0.4
@@ -22,6 +23,7 @@ UPRIGHT_SECONDS = 3.0
 DISTANCE_SECONDS = 0.2
 FORGET_SECONDS = 0.5
 
+_FACE = ("nose", "eye", "ear")
 _PARENTS = dict.fromkeys(FOOT_PARTS, "ankle") | dict.fromkeys(("index", "pinky", "thumb"), "wrist")
 _SHOULDERS, _HIPS, _KNEES, _ANKLES = (
     [LIMB_POINTS.index(f"{side}_{part}") for side in SIDES] for part in ("shoulder", "hip", "knee", "ankle")
@@ -56,15 +58,21 @@ class LiftBody(Node):
         lines = sight_lines(camera, keypoints.positions)
         seen = np.isfinite(lines[:, 0])
         trunk = [limbs[row] for row in _SHOULDERS + _HIPS if seen[limbs[row]]]
-        if len(trunk) < 2 or not np.isfinite(points.positions).all():
+        close_up = len(trunk) < 2
+        anchors = [row for row, name in enumerate(names) if seen[row] and name.endswith(_FACE)] if close_up else trunk
+        if len(anchors) < 2 + close_up or not np.isfinite(points.positions).all():
             unknown = np.full((len(names), 3), np.nan)
             return Points(names=names, positions=unknown, uncertainty=unknown[:, 0])
         step, self._time = time - self._time, time
-        sight = _unit(lines[trunk].sum(axis=0))
+        sight = _unit(lines[anchors].sum(axis=0))
         guess = points.positions @ view_axes(camera, sight)
         doubt = np.zeros(len(names)) if points.uncertainty is None else points.uncertainty
         trust = np.where(seen, np.maximum(keypoints.confidence, LEAST_TRUST), 0.0)
         trust[limbs] = self._legs.judge(trust[limbs], step)
+        if close_up:
+            shoulders = [limbs[row] for row in _SHOULDERS]
+            places = guess[shoulders] + _shift_onto(lines[anchors], guess[anchors])
+            lines[shoulders], trust[shoulders] = places / np.linalg.norm(places, axis=1, keepdims=True), 1.0
         fitted = self._fit.solve(time, lines[limbs], trust[limbs], guess[limbs], doubt[limbs], sight)
 
         parents = np.array([_parent_weights(name) for name in names])
@@ -72,8 +80,8 @@ class LiftBody(Node):
         on_line = lines * np.sum(positions * lines, axis=1, keepdims=True)
         positions = np.where((trust > HIDDEN_CONFIDENCE)[:, None], on_line, positions)
         positions[limbs] = fitted
-        uncertainty = np.where(seen, POINT_ERROR_METRES / np.maximum(trust, LEAST_TRUST), np.inf)
-        uncertainty[self._legs.stand(names, positions, step)] = np.inf
+        uncertainty = np.where(seen, POINT_ERROR_METRES / np.maximum(trust, LEAST_TRUST), GUESS_ERROR_METRES)
+        uncertainty[self._legs.stand(names, positions, step)] = GUESS_ERROR_METRES
         distance = float(fitted[_SHOULDERS + _HIPS].mean(axis=0) @ sight)
         positions += sight * (self._distance.follow(distance, step) - distance) + camera.position
         self._found += 1
@@ -83,8 +91,8 @@ class LiftBody(Node):
     def finish(self) -> None:
         if not self._found:
             raise InputError(
-                "No person was found in the video. It must show someone's head and both shoulders, upright and well "
-                "lit, and the person should fill a fifth of the picture or more."
+                "No person was found in the video. Check that it is the right one, that it is upright and well lit, "
+                "and that the performer's head is in it. They should fill a quarter of its height or more."
             )
         if self._legless > 0.1 * self._found:
             share = self._legless / self._found
@@ -96,6 +104,12 @@ def _parent_weights(name: str) -> list[float]:
     side, _, part = name.partition("_")
     parents = [f"{side}_{_PARENTS[part]}"] if part in _PARENTS else ["left_shoulder", "right_shoulder"]
     return [(limb in parents) / len(parents) for limb in LIMB_POINTS]
+
+
+def _shift_onto(lines: Floats, points: Floats) -> Floats:
+    """Return the shift that brings points (point, 3) nearest to their sight lines."""
+    off_line = np.eye(3) - lines[:, :, None] * lines[:, None, :]
+    return np.linalg.lstsq(off_line.reshape(-1, 3), -(off_line @ points[:, :, None]).ravel())[0]
 
 
 def _unit(vector: Floats) -> Floats:

@@ -14,6 +14,7 @@ from graph_engine import InputError, Node
 from mocap_core import Camera, Points, PointTracks
 from mocap_core.arrays import Floats, Ints
 from mocap_core.body import SIDES
+from mocap_nodes.reconstruction.lift_body import GUESS_ERROR_METRES
 
 MOST_TILT = math.radians(60)  # A body further than this from the picture's up is lying or tumbling.
 STRETCH_POWER = 20
@@ -26,8 +27,9 @@ SAME_FLOOR_METRES = 0.25
 NEAR_FLOOR_METRES = 0.06
 SETTLING_SECONDS = 0.08
 LONGEST_FLIGHT_SECONDS = 0.9
-STILL_METRES_A_SECOND = 0.4
-CORRECTING_METRES = 1.0  # The shift that held the feet still fades over this much travel.
+STILL_METRES_A_SECOND = 0.5
+SPEED_SECONDS = 0.05
+CORRECTING_METRES = 3.0  # The shift that held the feet still fades over this much travel.
 
 _PARTS = ("shoulder", "hip", "knee", "ankle", "heel", "toe")
 
@@ -56,27 +58,32 @@ class StandTake(Node):
         origin[1] = np.median(soles[abs(soles - lowest) < SAME_FLOOR_METRES])
         turned = camera.rotation @ rotation.T
         moved = camera.replace(rotation=turned, translation=camera.translation + turned @ origin)
+        pitch = math.degrees(math.asin(turned[2, 1]))
         self.context.note(
             f"Judging by the performer, the camera is {moved.position[1]:.1f} m above the floor "
-            f"and looks {abs(math.degrees(math.asin(turned[2, 1]))):.0f} degrees {'up' if turned[2, 1] > 0 else 'down'}."
+            f"and looks {abs(pitch):.0f} degrees {'up' if pitch > 0 else 'down'}."
         )
         return Stood(points.replace(positions=points.positions @ rotation.T - origin), moved)
 
 
 class StandLive(Node):
-    """Stand points from one camera upright as they arrive, with the supporting feet held in place on the floor.
+    """Stand points from one camera upright as they arrive, with the lower foot on the floor.
 
-    The floor follows a performer who stays on a higher or lower level.
+    Feet that are still in the picture correct the travel. The floor follows a performer who stays on another level.
     """
 
     def open(self) -> None:
         self._votes = np.zeros(3)
         self._before: Floats | None = None
+        self._ankles: Floats | None = None
         self._time = self._grounded = -math.inf
         self._hips, self._shift = np.zeros(3), np.zeros(3)
+        self._velocities = np.zeros((2, 2, 3))
+        """Of the hips, then the ankles."""
 
     def process(self, points: Annotated[Points, "Already smoothed."], camera: Camera, time: float) -> Points:
-        body = points.positions[_rows(points.names)]
+        rows = _rows(points.names)
+        body = points.positions[rows]
         if not np.isfinite(body).all():
             return points.replace(positions=np.full_like(points.positions, np.nan))
         before = body if self._before is None else self._before
@@ -91,15 +98,20 @@ class StandLive(Node):
         settled = self._settle(float(soles.min()), time, step)
         self._hips[1] -= settled
 
-        moves = body[3] - before[3]
-        sight = (hips - camera.position) / np.linalg.norm(hips - camera.position)
-        still = np.linalg.norm(np.cross(moves, sight), axis=1) < STILL_METRES_A_SECOND * step
-        planted = still & (soles - settled < 2 * NEAR_FLOOR_METRES)
+        moves = body[[1, 3]] - before[[1, 3]]
+        self._velocities += (1 - math.exp(-step / SPEED_SECONDS)) * (moves / step - self._velocities)
+        sight = body[3] - camera.position
+        speeds = np.linalg.norm(np.cross(self._velocities[1], sight), axis=1) / np.linalg.norm(sight, axis=1)
+        planted = (speeds < STILL_METRES_A_SECOND) & (soles - settled < 2 * NEAR_FLOOR_METRES)
+        if points.uncertainty is not None:
+            planted &= points.uncertainty[rows[3]] < GUESS_ERROR_METRES
+        positions = (points.positions - hips) @ rotation.T + self._hips
+        if planted.any() and self._ankles is not None:
+            self._shift -= (positions[rows[3]] - self._ankles)[planted].mean(axis=0) * [1, 0, 1]
+        self._ankles = positions[rows[3]]
         if not planted.all():
-            self._shift *= math.exp(-math.hypot(travel[0], travel[2]) / CORRECTING_METRES)
-        if planted.any():
-            self._shift -= rotation @ moves[planted].mean(axis=0) * [1, 0, 1]
-        return points.replace(positions=(points.positions - hips) @ rotation.T + self._hips + self._shift)
+            self._shift *= math.exp(-step * np.linalg.norm(self._velocities[0, 0]) / CORRECTING_METRES)
+        return points.replace(positions=positions + self._shift)
 
     def _settle(self, lowest: float, time: float, step: float) -> float:
         """Return how far to lower the body, given the height of its lowest sole."""

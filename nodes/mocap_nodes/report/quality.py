@@ -19,6 +19,7 @@ FIT_MM = (40.0, 90.0)
 ODD_CAMERA_RATIO = 3.0
 LEAST_ODD_MM = 20.0
 LEAST_SEEN_SHARE = 0.5
+GUESSED_METRES = 0.25  # A point with a larger standard error was not measured.
 
 
 class Finding(NamedTuple):
@@ -72,15 +73,16 @@ def fit_of_camera(camera: Camera, keypoints: KeypointTracks, points: PointTracks
     """Compare every keypoint, used or not, with the projection of its point."""
     names = [name for name in main_points(points.names) if name in keypoints.names]
     frames = nearest(keypoints.times, points.times)
-    pixels = keypoints.positions[frames][:, [keypoints.names.index(name) for name in names]]
+    pixels = keypoints.positions[frames]
     pixels[~np.isclose(keypoints.times[frames], points.times, atol=1e-3, rtol=0)] = np.nan
+    seen = float(np.isfinite(pixels[..., 0]).any(axis=1).mean())
+    pixels = pixels[:, [keypoints.names.index(name) for name in names]]
     positions = points.positions[:, [points.names.index(name) for name in names]]
     errors = np.linalg.norm(project(camera, positions) - pixels, axis=-1)
     millimetres = 1000 * errors * (positions @ camera.rotation[2] + camera.translation[2]) / camera.matrix[0, 0]
     over_time = np.full(len(errors), np.nan)
     compared = np.isfinite(np.fmin.reduce(errors, axis=1, initial=np.inf))
     over_time[compared] = np.nanmedian(errors[compared], axis=1)
-    seen = float(np.isfinite(pixels[..., 0]).any(axis=1).mean())
     return CameraFit(seen, _percentile(errors, 50), _percentile(errors, 95), _percentile(millimetres, 50), over_time)
 
 
@@ -94,7 +96,7 @@ def gaps_of(measured: PointTracks, final: PointTracks) -> dict[str, Gap]:
         if name in measured.names:
             missing = missing | np.isnan(measured.positions[frames, measured.names.index(name), 0])
         if final.uncertainty is not None:
-            missing = missing | np.isinf(final.uncertainty[:, index])
+            missing = missing | (final.uncertainty[:, index] > GUESSED_METRES)
         gaps[name] = Gap(missing & ~empty, empty, step * max((end - start for start, end in runs(missing)), default=0))
     return gaps
 
@@ -112,13 +114,17 @@ def bones_of(points: PointTracks) -> dict[str, Bone]:
     return bones
 
 
-def skeleton_miss_mm(motion: Motion, points: PointTracks) -> float:
-    """Return the mean distance between the skeleton's sites and the points that they follow."""
+def skeleton_miss_mm(motion: Motion, points: PointTracks, *, centred: bool = False) -> float:
+    """Return the mean distance between the skeleton's sites and the points that they follow.
+
+    `centred` leaves out where the whole body is, which planted feet may have corrected.
+    """
     sites = [site.name for site in motion.skeleton.sites]
     names = [name for name in main_points(points.names) if name in sites]
     placed = motion.skeleton.site_positions(*motion.world())[:, [sites.index(name) for name in names]]
     wanted = points.positions[nearest(points.times, motion.times)][:, [points.names.index(name) for name in names]]
-    misses = np.linalg.norm(placed - wanted, axis=-1)
+    offsets = placed - wanted
+    misses = np.linalg.norm(offsets - offsets.mean(axis=1, keepdims=True) if centred else offsets, axis=-1)
     return 1000 * float(np.nanmean(misses)) if np.isfinite(misses).any() else np.nan
 
 
@@ -130,7 +136,7 @@ def judge_cameras(fits: Mapping[str, CameraFit]) -> list[Finding]:
         if fit.seen < LEAST_SEEN_SHARE
     ]
     misses = {name: fit.median_mm for name, fit in fits.items() if np.isfinite(fit.median_mm)}
-    if misses and (typical := float(np.median(list(misses.values())))) > MISS_MM[0]:
+    if len(fits) > 1 and misses and (typical := float(np.median(list(misses.values())))) > MISS_MM[0]:
         text = (
             f"The cameras disagree by {typical:.0f} mm at the performer. Check that the calibration is this take's, "
             "that each recording belongs to the camera it was paired with, and that the clips start together."
@@ -147,12 +153,13 @@ def judge_cameras(fits: Mapping[str, CameraFit]) -> list[Finding]:
     return findings
 
 
-def judge_body(gaps: Mapping[str, Gap], bones: Mapping[str, Bone], skeleton_mm: float) -> list[Finding]:
+def judge_body(gaps: Mapping[str, Gap], bones: Mapping[str, Bone], skeleton_mm: float, cameras: int) -> list[Finding]:
     """Name long gaps, bones that stretch, and a skeleton that cannot reach its points."""
     findings = []
     empty = {name: float(gaps[name].empty.mean()) for name in main_points(tuple(gaps))}
     if lost := [f"{name} ({share:.0%})" for name, share in empty.items() if share > MISSING_SHARE[0]]:
-        text = f"Some points are missing for much of the take: {', '.join(lost)}. Keep them in view of two cameras."
+        remedy = "Keep them in view." if cameras == 1 else "Keep them in view of two cameras."
+        text = f"Some points are missing for much of the take: {', '.join(lost)}. {remedy}"
         findings.append(Finding(text, float(np.mean(list(empty.values()))) > MISSING_SHARE[1]))
     spreads = {name: bone.spread / bone.length for name, bone in bones.items()}
     if stretchy := [f"{name} ({spread:.0%})" for name, spread in spreads.items() if spread > BONE_SPREAD[0]]:

@@ -1,7 +1,8 @@
 """One self-contained page that says whether to trust a take."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -10,14 +11,22 @@ from graph_engine import Each, Node, NodeRecord
 from graph_engine.preview import Curves, Figure
 from mocap_core import Camera, KeypointTracks, Motion, PointTracks, Segments, Stills
 from mocap_core.arrays import Floats
+from mocap_core.humanoid import HAND_POINTS
 from mocap_core.lenses import project
 from mocap_core.rotations import rotate
 from mocap_nodes.report import drawing, quality
 from mocap_nodes.report.markup import Html, page, section, table, tag
 from mocap_nodes.report.quality import Bone, CameraFit, Finding, Gap
 
+T = TypeVar("T")
+
 POSES_SHOWN = 4
 _FILLED, _EMPTY = "#e0a100", "#d64545"
+_FINGER_POINTS = {name for _, *fingers in HAND_POINTS.values() for name in fingers}  # A hand's row stands for them.
+_ONE_CAMERA = (
+    "One camera cannot measure depth. Size, distance, up, and how far each limb points towards the lens are estimates "
+    "that no figure on this page checks. Use the take for animation, not for measurement."
+)
 
 
 class WriteReport(Node):
@@ -39,10 +48,16 @@ class WriteReport(Node):
         segments: Segments | None = None,
     ) -> None:
         measured, rig, views = measured or points, cameras or Each(), keypoints or Each()
+        pictures, alone = stills or Each(), len(rig) == 1
+        if alone:
+            # With no lanes to name them, these are named after their nodes. And no node has moved the clock to zero.
+            rig, views = _only(rig.values()), _only(views.values())
+            pictures = _only(own.replace(start=0.0) for own in pictures.values())
         fits = {name: quality.fit_of_camera(rig[name], views[name], measured) for name in rig if name in views}
-        gaps, bones = quality.gaps_of(measured, points), quality.bones_of(measured)
-        skeleton_mm = quality.skeleton_miss_mm(motion, points) if motion else np.nan
-        findings = quality.judge_cameras(fits) + quality.judge_body(gaps, bones, skeleton_mm)
+        # One camera's depths are chosen to keep the bones' lengths, so there those prove nothing.
+        gaps, bones = quality.gaps_of(measured, points), {} if alone else quality.bones_of(measured)
+        skeleton_mm = quality.skeleton_miss_mm(motion, points, centred=alone) if motion else np.nan
+        findings = quality.judge_cameras(fits) + quality.judge_body(gaps, bones, skeleton_mm, len(rig))
         records = [record for record in self.context.records() if record.state != "running"]
         earlier = [Finding(text) for record in records for text in record.warnings]
         earlier += [Finding(record.failure, severe=True) for record in records if record.failure]
@@ -50,9 +65,9 @@ class WriteReport(Node):
             self.context.warn(finding.text)
         content = page(
             self.title,
-            _verdict(findings + earlier),
+            _verdict(findings + earlier, alone),
             _headlines(points, fits, gaps, bones, skeleton_mm),
-            _overlays(stills or Each(), rig, views, motion or points),
+            _overlays(pictures, rig, views, motion or points),
             _poses(motion or points),
             _segments(segments),
             _cameras(fits, measured.times),
@@ -63,14 +78,21 @@ class WriteReport(Node):
         self.context.output(self.file).write_text(content, encoding="utf-8", errors="replace")
 
 
-def _verdict(findings: list[Finding]) -> Html:
+def _only(items: Iterable[T]) -> Each[T]:
+    return Each(zip(("Camera",), items))
+
+
+def _verdict(findings: list[Finding], alone: bool) -> Html:
+    caveat = tag("p", _ONE_CAMERA) if alone else ""
+    if alone and not findings:
+        return tag("div", tag("strong", "The performer was followed well."), caveat, class_="verdict good")
     if not findings:
         reason = "The cameras agree, the bones keep their lengths, and little is missing, as far as could be checked."
         return tag("div", tag("strong", "This take looks sound."), tag("p", reason), class_="verdict good")
     severe = any(finding.severe for finding in findings)
     items = tag("ul", *(tag("li", finding.text) for finding in sorted(findings, key=lambda one: not one.severe)))
     heading = "Do not trust this take." if severe else "Usable, but read these warnings first."
-    return tag("div", tag("strong", heading), items, class_="verdict poor" if severe else "verdict fair")
+    return tag("div", tag("strong", heading), items, caveat, class_="verdict poor" if severe else "verdict fair")
 
 
 def _headlines(
@@ -154,9 +176,10 @@ def _cameras(fits: dict[str, CameraFit], times: Floats) -> str:
         for name, fit in fits.items()
     )
     curves = Curves(times, np.column_stack([fit.over_time for fit in fits.values()]), tuple(fits))
+    reading = "One camera far above the others is the one to check." if len(fits) > 1 else "It says nothing of depth."
     return section(
         "Reprojection error",
-        "How far each camera's keypoints lie from the 3D points. One camera far above the others is the one to check.",
+        f"How far each camera's keypoints lie from the 3D points. {reading}",
         table(("Camera", "Saw the performer", "Median", "95th percentile", "Median at the performer"), rows),
         drawing.chart(curves, "px"),
     )
@@ -172,7 +195,7 @@ def _gaps(gaps: dict[str, Gap]) -> Html:
             drawing.strip([(gap.filled, _FILLED), (gap.empty, _EMPTY)]),
         )
         for name, gap in gaps.items()
-        if gap.filled.any() or gap.empty.any()
+        if (gap.filled.any() or gap.empty.any()) and name not in _FINGER_POINTS
     ]
     if not rows:
         return section("Gaps", "None: every point was measured in every frame.")
