@@ -74,6 +74,7 @@ class _Group:
         self.sides = np.array(pairs).T
         self._judged = self.sides[:, [names[left] in LIMB_POINTS for left, _ in pairs]]
         self._usual: Floats = np.empty(0)
+        self._rate: Floats = np.empty(0)
         self._time = -math.inf
         self._overruled = 0.0
         """The seconds for which the detector was overruled, less those for which it has since agreed."""
@@ -81,12 +82,15 @@ class _Group:
     def is_swapped(self, positions: Floats, time: float, longest: float) -> bool:
         across = np.nan_to_num(positions[self._judged[0]] - positions[self._judged[1]]).ravel()
         if not across.any():
+            self._time = -math.inf  # Whoever is lost may come back facing any way.
             return False
         step, self._time = time - self._time, time
         if step > FORGET_SECONDS or self._overruled > longest:
-            self._usual, self._overruled = across, 0.0
-        swapped = bool(across @ self._usual < REVERSED_COSINE * np.linalg.norm(across) * np.linalg.norm(self._usual))
+            self._usual, self._rate, self._overruled, step = across, np.zeros_like(across), 0.0, FORGET_SECONDS
+        # Running legs pass each other within a frame or two, so the lines are expected to go on changing as they were.
+        expected = self._usual + self._rate * step
+        swapped = bool(across @ expected < REVERSED_COSINE * np.linalg.norm(across) * np.linalg.norm(expected))
         self._overruled = max(self._overruled + (step if swapped else -step), 0)
-        share = 1 - math.exp(-step / MEMORY_SECONDS)
-        self._usual = self._usual + share * ((-across if swapped else across) - self._usual)
+        kept, miss = math.exp(-step / MEMORY_SECONDS), (-across if swapped else across) - expected
+        self._usual, self._rate = expected + (1 - kept**2) * miss, self._rate + (1 - kept) ** 2 * miss / step
         return swapped

@@ -109,7 +109,7 @@ def _parent_weights(name: str) -> list[float]:
 def _shift_onto(lines: Floats, points: Floats) -> Floats:
     """Return the shift that brings points (point, 3) nearest to their sight lines."""
     off_line = np.eye(3) - lines[:, :, None] * lines[:, None, :]
-    return np.linalg.lstsq(off_line.reshape(-1, 3), -(off_line @ points[:, :, None]).ravel())[0]
+    return np.asarray(np.linalg.lstsq(off_line.reshape(-1, 3), -(off_line @ points[:, :, None]).ravel())[0], np.float64)
 
 
 def _unit(vector: Floats) -> Floats:

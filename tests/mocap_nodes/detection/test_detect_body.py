@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -43,3 +44,33 @@ def test_a_lost_person_is_a_gap_and_is_found_again(picture):
     )
     assert np.isnan(blank).all()
     assert np.median(np.linalg.norm(after - before, axis=1)) < 8
+
+
+def test_the_mask_covers_the_limbs_and_the_3d_points_lie_as_the_pixels_do(picture):
+    node = DetectBody(mask=True)
+    node.open()
+    body = node.process(Image(pixels=picture))
+    pixels = body.keypoints.positions[ROWS]
+    assert body.mask.pixels[tuple(pixels.round().astype(int).T[::-1])].sum() >= 10
+    assert 0.02 < body.mask.pixels.mean() < 0.1
+    right, up, _ = body.points.positions[ROWS].T
+    assert np.corrcoef(right, pixels[:, 0])[0, 1] > 0.9
+    assert np.corrcoef(up, pixels[:, 1])[0, 1] < -0.9
+
+
+def test_a_bystander_is_passed_over_until_the_performer_returns_or_the_wait_ends(data):
+    first, both = itertools.islice(read_pictures(data / "video/outdoor_single/demo.mp4"), 0, 91, 90)
+    walker = both.copy()
+    walker[:400] = 128  # The performer is on a roof, above this line.
+    node = DetectBody(wait=5)
+    node.open()
+
+    def hip_row(pixels, time):
+        return node.process(Image(pixels=pixels), time).keypoints.positions[NAMES.index("left_hip"), 1]
+
+    assert hip_row(first, 0) < 400
+    assert all(hip_row(both, time) < 400 for time in np.arange(1, 6, 0.75))
+    assert all(np.isnan(hip_row(walker, time)) for time in (8, 8.1))
+    assert any(hip_row(both, time) < 400 for time in (9, 9.1))
+    with pytest.warns(UserWarning, match="whoever came next"):
+        assert any(hip_row(walker, time) > 400 for time in (15, 15.1, 15.2))
