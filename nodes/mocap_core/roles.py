@@ -86,7 +86,8 @@ class _Tree:
         self.paths: list[tuple[int, ...]] = []
         for joint, parent in enumerate(parents):
             self.paths.append((*self.paths[parent], joint) if parent >= 0 else (joint,))
-        self.sides, self.words = zip(*map(_read_name, names)) if names else ((), ())
+        read = [_read_name(name) for name in names]
+        self.sides, self.words = [side for side, _ in read], [words for _, words in read]
 
     def fork(self, *joints: int) -> int:
         """Return the last joint that carries all of these, or -1."""

@@ -1,10 +1,14 @@
 """C3D, the binary format of optical marker systems, read through ezc3d."""
 
+import json
+import os
 import re
 import struct
+import subprocess
+import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -17,6 +21,8 @@ from mocap_core.types.points import PointTracks
 BLOCK_BYTES = 512
 SIGNATURE, INTEL, DEC, MIPS = 0x50, 84, 85, 86
 USUAL_SPREAD_METRES = 1.2
+LEAST_PATIENCE_SECONDS = 15
+SLOWEST_BYTES_A_SECOND = 2e5
 
 _MODEL_GROUPS = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS", "REACTIONS", "MODELED_MARKERS")
 _MODEL_NAME = re.compile(r"(Angles?|Force|Moment|Power|GRF|CentreOfMass(Floor)?)$")
@@ -30,15 +36,8 @@ def read_c3d(
 
     `unit` is a key of `METRES`, and `up` an axis such as `z` or `-y`.
     """
-    import ezc3d
-
     promised = _check_layout(path)
-    try:
-        file = ezc3d.c3d(str(path))
-    except (OSError, RuntimeError, ValueError, IndexError, KeyError, TypeError, MemoryError) as error:
-        raise InputError(f"{path.name} is damaged: {str(error).strip('. ')}. {_REMEDY}") from None
-    header, settings = file["header"]["points"], file["parameters"]["POINT"]
-    positions = np.array(file["data"]["points"][:3].T, dtype=np.float64)
+    positions, header, settings = _decode(path)
     labels = [
         label for more in ("", *map(str, range(2, len(settings)))) for label in _texts(settings, "LABELS" + more)
     ][: positions.shape[1]]
@@ -76,26 +75,39 @@ def read_c3d(
 
 
 def _check_layout(path: Path) -> int:
-    """Refuse what ezc3d would misread or choke on, and return the number of frames that the header promises."""
+    """Name the commonest faults, and return the number of frames that the header promises."""
     with path.open("rb") as file:
         header = file.read(BLOCK_BYTES)
         if len(header) < BLOCK_BYTES or header[1] != SIGNATURE or header[0] < 2:
             raise InputError(f"{path.name} is not a C3D file. Choose a .c3d that a capture program exported.")
-        file.seek((header[0] - 1) * BLOCK_BYTES)
-        opening = file.read(4)
-        if len(opening) == 4 and opening[3] == MIPS:
-            raise InputError(f"{path.name} is in the MIPS byte order, which cannot be read. Export it for Intel (PC).")
-        first, last, data_block = struct.unpack_from("<HH6xH", header, 6)
-        if len(opening) < 4 or opening[3] not in (INTEL, DEC) or path.stat().st_size <= (data_block - 1) * BLOCK_BYTES:
-            raise InputError(f"{path.name} is cut short or damaged before its first frame. {_REMEDY}")
+        file.seek((header[0] - 1) * BLOCK_BYTES + 3)
+        processor = int.from_bytes(file.read(1))
+    if processor == MIPS:
+        raise InputError(f"{path.name} is in the MIPS byte order, which cannot be read. Export it for Intel (PC).")
+    first, last, data_block = struct.unpack_from("<HH6xH", header, 6)
+    if processor not in (INTEL, DEC) or path.stat().st_size <= (data_block - 1) * BLOCK_BYTES:
+        raise InputError(f"{path.name} is cut short or damaged before its first frame. {_REMEDY}")
     return int(last - first + 1)
 
 
-def _texts(settings: dict[str, Any], name: str) -> list[str]:
+def _decode(path: Path) -> tuple[Floats, dict[str, float], dict[str, list[str]]]:
+    with TemporaryDirectory() as folder:
+        command = [sys.executable, "-P", str(Path(__file__).with_name("c3d_worker.py")), str(path), folder]
+        patience = LEAST_PATIENCE_SECONDS + path.stat().st_size / SLOWEST_BYTES_A_SECOND
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        try:
+            subprocess.run(command, capture_output=True, timeout=patience, env=environment, check=True)
+        except subprocess.SubprocessError:
+            raise InputError(f"{path.name} is damaged: its parameters do not describe its data. {_REMEDY}") from None
+        header, settings = json.loads(Path(folder, "settings.json").read_bytes())
+        return np.load(Path(folder, "points.npy")), header, settings
+
+
+def _texts(settings: dict[str, list[str]], name: str) -> list[str]:
     """Return a parameter's strings. Those that are not UTF-8 are taken for Windows-1252."""
     texts = []
-    for value in settings.get(name, {}).get("value", ()):
-        raw = str(value).encode(errors="surrogateescape")
+    for value in settings.get(name, ()):
+        raw = value.encode(errors="surrogateescape")
         try:
             texts.append(raw.decode().strip())
         except UnicodeDecodeError:
@@ -103,7 +115,7 @@ def _texts(settings: dict[str, Any], name: str) -> list[str]:
     return texts
 
 
-def _model_outputs(labels: list[str], settings: dict[str, Any]) -> set[str]:
+def _model_outputs(labels: list[str], settings: dict[str, list[str]]) -> set[str]:
     """Return the labels of what a model computed: angles, forces, and the four points that draw each bone's axes."""
     outputs = {label for group in _MODEL_GROUPS for label in _texts(settings, group)}
     outputs |= {label for label in labels if _MODEL_NAME.search(label)}

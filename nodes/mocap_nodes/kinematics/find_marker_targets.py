@@ -103,7 +103,7 @@ class MarkerBody:
             # An elbow's outer side turns from outward to upward as the arm is raised sideways.
             arm = _unit(self._joint(markers, f"{side}_elbow", np.zeros(3)) - shoulder)
             outward = sign * chest[:, 0]
-            outer = outward - (outward @ arm) / max(1 - chest[:, 1] @ arm, 0.5) * (arm - chest[:, 1])
+            outer = outward - (outward @ arm) / max(1 - float(chest[:, 1] @ arm), 0.5) * (arm - chest[:, 1])
             foot = self._segments[f"{side}_ankle"].axes
             points[f"{side}_shoulder"] = shoulder
             points[f"{side}_elbow"] = self._joint(markers, f"{side}_elbow", outer)

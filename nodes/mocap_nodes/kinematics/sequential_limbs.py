@@ -5,6 +5,7 @@ for the left leg. The right side's Z is the mirror image. The *pole* is the way 
 """
 
 import math
+from typing import TypeAlias
 
 from mocap_core.arrays import Floats, Ints, kernel
 from mocap_nodes.kinematics.joint_ranges import limit
@@ -48,7 +49,7 @@ ARM_MIDDLE = (0.5, 0.7, 0.5)
 LEG_MIDDLE = (0.8, 0.6, 0.0)
 ELBOW_OUT_RADIANS = 0.6
 KNEE_OUT_RADIANS = 0.1
-KNEE_FOLLOWS_FOOT = 0.5
+KNEE_FOLLOWS_FOOT = 0.5  # A leg that is put out to the side also turns out.
 SHRUG_RADIANS = 0.3
 SHOULDER_FOLLOWS_RADIANS = 0.15
 
@@ -56,6 +57,9 @@ MOST_FLEXION_RADIANS = math.radians(160)
 MOST_SWIVEL_RADIANS_A_SECOND = 20.0
 TRUSTED_BEND_LIMBS = 0.02
 LIMIT_ROUNDS = 10
+
+Torso: TypeAlias = tuple[Vector, Vector, Vector, Vector]
+"""Waist, collar, forward, and half of the depth and of the width."""
 
 
 @kernel
@@ -122,14 +126,17 @@ def solve_limbs(
                 if not outside:
                     break
                 ball = compose(swing(rotate(ball, reach), aim), ball)
-            if arm:
-                # A straight arm has no swivel to escape by, so it swings out.
+            # A straight arm has no swivel to escape by, so it swings out.
+            for _ in range(LIMIT_ROUNDS if arm else 0):
                 elbow = scale(rotate(ball, X), upper)
                 out = rotate(inward, _way_out(add(root, rotate(mount, elbow), 1.0), torso))
-                if out != ZERO:
-                    ball, outside = compose(swing(elbow, add(elbow, out, 1.0)), ball), True
+                if length(out) < 1e-3 * upper:
+                    break
+                ball, outside = compose(swing(elbow, add(elbow, out, 1.0)), ball), True
             if outside:
                 ball = limit(ball, ranges[base + 1])[0]
+                if arm:
+                    hinged = about(Z, _clear_flexion(root, compose(mount, ball), upper, lower, flexion, torso))
 
             shin = compose(compose(mount, ball), hinged)
             end = orient(shin, points, ENDS + limb, scale(Z, -side) if arm else scale(X, -1.0))
@@ -185,7 +192,7 @@ def _follow(before: Vector, pole: Vector, aim: Vector, most: float) -> Vector:
 
 
 @kernel
-def _way_out(point: Vector, torso: tuple[Vector, Vector, Vector, Vector]) -> Vector:
+def _way_out(point: Vector, torso: Torso) -> Vector:
     """Return the move that takes a point out of the torso: an elliptic column from waist to collar, with round ends."""
     waist, collar, forward, (depth, width, _) = torso
     up = unit(minus(collar, waist), Y)
@@ -207,7 +214,7 @@ def _clear_pole(
     pole: Vector,
     side: float,
     mount: Turn,
-    torso: tuple[Vector, Vector, Vector, Vector],
+    torso: Torso,
 ) -> Vector:
     """Swivel an elbow outward, by up to a quarter turn, until it leaves the torso."""
     angle, step, tried = 0.0, math.pi / 2, pole
@@ -218,6 +225,20 @@ def _clear_pole(
         step /= 2
         angle += step if inside else -step
         tried = rotate(about(aim, side * angle), pole)
+    return tried
+
+
+@kernel
+def _clear_flexion(root: Vector, arm: Turn, upper: float, lower: float, flexion: float, torso: Torso) -> float:
+    """Open an elbow until the wrist leaves the torso, where the shoulder's limits have stranded it."""
+    step, tried = flexion, flexion
+    for _ in range(10):
+        wrist = add(root, rotate(arm, (upper + lower * math.cos(tried), lower * math.sin(tried), 0.0)), 1.0)
+        inside = _way_out(wrist, torso) != ZERO
+        if not inside and tried == flexion:
+            break
+        step /= 2
+        tried += -step if inside else step
     return tried
 
 

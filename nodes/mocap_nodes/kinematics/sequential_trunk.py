@@ -43,8 +43,9 @@ SPINE_TAKES_BOW = 0.6
 SPINE_TAKES_LEAN = 0.9
 NECK_ARCH = -2.0  # A slouching back pokes the chin out, so the neck arches the other way.
 MOST_ARCH_RADIANS = 1.9
+MOST_NECK_ARCH_RADIANS = 1.2
 MOST_HITCH_RADIANS = 0.5
-LENGTH_STEPS = 5
+LENGTH_STEPS = 9
 
 
 @kernel
@@ -143,7 +144,8 @@ def _arch(start: int, span: float, posture: Vector, bones: Floats, shares: Float
             if amount < 0:
                 bend = add(bend, (0.0, bend[1] - shares[link, 2], bend[2] - shares[link, 3]), amount)
             else:
-                bend = add(bend, Z, amount * shares[link, 0] * (1.0 if link <= chest else NECK_ARCH))
+                arch = amount if link <= chest else max(NECK_ARCH * amount, -MOST_NECK_ARCH_RADIANS)
+                bend = add(bend, Z, arch * shares[link, 0])
             put(bends, link, bend)
             carried = compose(carried, normalised(bend, 2.0))
         miss = math.sqrt(clip(full - length(chord), 0.0, full)) - wanted

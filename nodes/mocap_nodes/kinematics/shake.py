@@ -1,6 +1,7 @@
 """A humanoid as sixteen particles that trackers drag about (Tang and others 1999), and its way back to rotations."""
 
 import math
+from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
@@ -43,8 +44,8 @@ _BRACES = readonly(
 class ShakeSolver:
     """Solves one skeleton frame after frame. Trackers are points named as in `TRACKABLE`."""
 
-    def __init__(self, skeleton: Skeleton, *, limits: bool = True) -> None:
-        self._rotations = SequentialSolver(skeleton, collisions=False)
+    def __init__(self, skeleton: Skeleton, roles: Mapping[str, str] | None = None, *, limits: bool = True) -> None:
+        self._rotations = SequentialSolver(skeleton, roles, collisions=False)
         self.particles = _particle_body(self._rotations.body, limits=limits)
         self._time = -math.inf
         self._memory, self._facing = first_memory(self._rotations.body), np.zeros((1, 3, 3))
@@ -83,7 +84,7 @@ def _particle_body(body: Body, *, limits: bool = True) -> Particles:
     """Return a T-pose of `PARTICLES`, with a braced pelvis and a braced chest that meet at the waist."""
     joints = body.places[[body.roles.joints[POINT_ROLES[name]] for name in TRACKABLE]]
     hips, shoulders = (joints[[_ROW[f"{side}_{part}"] for side in SIDES]].mean(axis=0) for part in ("hip", "shoulder"))
-    # A flat brace would be floppy, so the waist's and the chest's particles lie behind the joints, where the backbone is.
+    # A flat brace would be floppy, so the waist and the chest lie behind the joints, where the backbone is.
     behind = np.array([0, 0, -0.12 * np.linalg.norm(shoulders - hips)])
     places = np.vstack([joints, (hips + shoulders) / 2 + behind, shoulders + behind])
 

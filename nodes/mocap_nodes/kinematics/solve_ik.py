@@ -49,6 +49,7 @@ class SolveIK(Node):
         0.1, ge=0, le=10, description="Seconds over which rotations that the points hardly show are averaged."
     )
     limits: bool = Field(True, description="Keep the joints within the skeleton's limits.")
+    roles: dict[str, str] = Field({}, description="For SHAKE: joints' names by role, such as left_hand, on an odd rig.")
 
     def open(self) -> None:
         self._solver: PoseSolver | None = None
@@ -57,7 +58,7 @@ class SolveIK(Node):
 
     def process(self, points: Points, skeleton: Skeleton, time: float) -> Pose | None:
         if self.method == "shake":
-            self._shake = self._shake or ShakeSolver(skeleton, limits=self.limits)
+            self._shake = self._shake or ShakeSolver(skeleton, self.roles, limits=self.limits)
             return self._shake.solve(points, time)
         if self._solver is None:
             chain = CyclicChain if self.method == "ccd" else Chain
