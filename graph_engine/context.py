@@ -1,5 +1,6 @@
 """A node's view of the run that it is part of."""
 
+import time
 import warnings
 from pathlib import Path
 
@@ -16,7 +17,8 @@ class Context:
         """Return where to write the output file `name`.
 
         In a run this is a temporary path in the output folder. The file gets its real name once the node has closed
-        with no failure, and is removed otherwise. Later lanes get `_2`, `_3` after the name.
+        with no failure, and is removed otherwise. `{lane}` in the name becomes the lane's. Without that, later lanes
+        get `_2`, `_3` after the name.
         """
         return Path(name)
 
@@ -29,6 +31,10 @@ class Context:
 
     def announce(self, message: str) -> None:
         """Tell the user at once why the run is waiting, such as for a download."""
+
+    def clock(self) -> float:
+        """Return the seconds since the run began. Live sources stamp their packets with it, so that they agree."""
+        return time.monotonic()
 
     def never_cache(self) -> None:
         """Say that this result depends on more than the parameters and inputs, such as on a device or the clock."""

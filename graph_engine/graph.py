@@ -51,7 +51,8 @@ class Graph:
         kind = installed().node(node) if isinstance(node, str) else node
         type_id = node if isinstance(node, str) else installed().identify(kind)
         signature_of(kind)
-        stored = {parameter: to_stored(kind, name, parameter, value) for parameter, value in parameters.items()}
+        given = {kind.former_names.get(parameter, parameter): value for parameter, value in parameters.items()}
+        stored = {parameter: to_stored(kind, name, parameter, value) for parameter, value in given.items()}
         entry = NodeEntry(type=type_id or f"local.{snake_case(kind.__name__)}", version=kind.version, parameters=stored)
         entry.plugin = installed().plugin_of(entry.type)
         self._insert(name, entry)

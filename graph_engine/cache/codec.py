@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from graph_engine.data import Data, Each
+from graph_engine.preview import Preview
 
 _ALIGNMENT = 16
 _CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "dict": dict, "Each": Each}
@@ -47,7 +48,9 @@ def encode(value: Any) -> bytes:
             return [kind.__name__, *(add(part) for pair in item.items() for part in pair)]
         name = f"{kind.__module__}:{kind.__qualname__}"
         if _find(name) is kind:
-            fields = dict(item) if isinstance(item, Data) else item._asdict()
+            fields = (
+                dict(item) if isinstance(item, Data) else vars(item) if isinstance(item, Preview) else item._asdict()
+            )
             return [name, {field: add(part) for field, part in fields.items()}]
         raise NotStorable(kind.__name__)
 
@@ -81,12 +84,12 @@ def decode(content: bytes) -> Any:
 
 
 def _find(name: str) -> Any:
-    """Return a port type or a named tuple from a module that is already imported, or else None."""
+    """Return a port type, a preview or a named tuple from a module that is already imported, or else None."""
     module, _, path = name.partition(":")
     found = reduce(
         lambda owner, part: getattr(owner, "__dict__", {}).get(part), path.split("."), sys.modules.get(module)
     )
     plain = isinstance(found, type) and (
-        issubclass(found, Data) or (issubclass(found, tuple) and hasattr(found, "_fields"))
+        issubclass(found, Data | Preview) or (issubclass(found, tuple) and hasattr(found, "_fields"))
     )
     return found if plain else None

@@ -5,14 +5,18 @@ import io
 import os
 import sys
 import traceback
-from collections.abc import Sequence
-from importlib.metadata import version
+from collections.abc import Callable, Sequence
+from importlib.metadata import entry_points, version
 from pathlib import Path
 
+from graph_engine.cli.batching import run_batch
 from graph_engine.cli.listing import list_graphs, list_nodes
 from graph_engine.cli.running import run_graph
+from graph_engine.cli.upkeep import new_plugin, print_schema, show_cache
 from graph_engine.errors import GraphError, KinegraphError
 from graph_engine.graph import Graph
+from graph_engine.packs import add_plugin_folder
+from graph_engine.registry import installed
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,6 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if extra:
         options.settings += extra
     try:
+        _load_plugins(getattr(options, "plugins", []))
         return options.command(options) or 0
     except KinegraphError as error:
         if os.environ.get("KINEGRAPH_DEBUG"):
@@ -51,41 +56,76 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"kinegraph {version('kinegraph')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    run = commands.add_parser("run", help="run a graph", description="Run a graph. Ctrl-C stops; twice, it cancels.")
-    check = commands.add_parser("check", help="find a graph's faults without running it")
-    for command in (run, check):
-        command.add_argument("graph", metavar="GRAPH", help="a graph file, or a ready graph's name")
-        command.add_argument(
-            "settings", metavar="NAME=VALUE", nargs="*", default=[], help="an offered parameter or node.parameter"
-        )
-    run.add_argument("--out", metavar="DIR", type=Path, default=Path("out"), help="where files go (default: out)")
+    def add(name: str, about: str, action: Callable[[argparse.Namespace], int | None]) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=about, description=f"{about[0].upper()}{about[1:]}.")
+        command.set_defaults(command=action)
+        return command
+
+    run = add("run", "run a graph; Ctrl-C stops it, and twice cancels", _run)
+    edit = add("edit", "open the visual editor", _edit)
+    check = add("check", "find a graph's faults without running it", _check)
+    batch = add("batch", "run a graph for each row of a table", _batch)
+    graphs = add("graphs", "list the ready graphs", lambda _: list_graphs())
+    nodes = add("nodes", "list the node types, or describe one", lambda own: list_nodes(own.type, as_json=own.json))
+    plugin = add("new-plugin", "write a plugin to start from", lambda own: new_plugin(own.folder))
+    cache = add("cache", "show or clear the cached results", lambda own: show_cache(clear=own.action == "clear"))
+    add("schema", "print the JSON schema of graph files", lambda _: print_schema())
+
+    for command in (run, edit, check, batch):
+        count = "?" if command is edit else None
+        command.add_argument("graph", metavar="GRAPH", nargs=count, help="a graph file, or a ready graph's name")
+        if command is batch:
+            batch.add_argument("jobs", metavar="JOBS.csv", type=Path, help="a row a take, a column a parameter")
+        about = "an offered parameter or node.parameter"
+        command.add_argument("settings", metavar="NAME=VALUE", nargs="*", default=[], help=about)
+    for command in (run, batch):
+        command.add_argument("--out", metavar="DIR", type=Path, default="out", help="where files go (default: out)")
+        command.add_argument("--no-cache", action="store_true", help="neither read nor write cached results")
+    for command in (run, edit, check, batch, graphs, nodes):
+        about = "a folder of single-file plugins; may be repeated"
+        command.add_argument("--plugins", metavar="DIR", type=Path, action="append", default=[], help=about)
     run.add_argument("--threads", metavar="N", type=int, help="how many heavy nodes run at once (default: all cores)")
-    run.add_argument("--no-cache", action="store_true", help="compute every result afresh")
-    run.set_defaults(
-        command=lambda options: run_graph(_configured(options), options.out, options.threads, not options.no_cache)
-    )
-    check.set_defaults(command=_check)
-
-    graphs = commands.add_parser("graphs", help="list the ready graphs")
-    graphs.set_defaults(command=lambda _: list_graphs())
-
-    nodes = commands.add_parser("nodes", help="list the node types, or describe one")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
+    batch.add_argument("--workers", metavar="N", type=int, help="how many takes run here at once (default: all cores)")
     nodes.add_argument("type", metavar="TYPE", nargs="?", help="a node's id, or a pack's name")
     nodes.add_argument("--json", action="store_true", help="print ports and parameters as JSON")
-    nodes.set_defaults(command=lambda options: list_nodes(options.type, as_json=options.json))
+    plugin.add_argument("folder", metavar="FOLDER", type=Path, help="a new folder, which names the pack")
+    cache.add_argument("action", nargs="?", choices=("show", "clear"), default="show")
     return parser
 
 
+def _load_plugins(folders: list[Path]) -> None:
+    for folder in folders:
+        if not folder.is_dir():
+            raise GraphError(f"--plugins {folder} is not a folder. Name the folder that holds the .py files.")
+        add_plugin_folder(folder)
+        installed().reload()
+
+
+def _settings(options: argparse.Namespace) -> dict[str, str]:
+    if wrong := [setting for setting in options.settings if "=" not in setting]:
+        raise GraphError(f"'{wrong[0]}' is not NAME=VALUE. Put quotes round a value that has spaces.")
+    return dict(setting.split("=", 1) for setting in options.settings)
+
+
 def _configured(options: argparse.Namespace) -> Graph:
-    graph = Graph.load(options.graph)
-    for setting in options.settings:
-        name, equals, value = setting.partition("=")
-        if not equals:
-            raise GraphError(f"'{setting}' is not NAME=VALUE. Put quotes round a value that has spaces.")
-        graph.set({name: value})
-    return graph
+    return Graph.load(options.graph).set(_settings(options))
+
+
+def _edit(options: argparse.Namespace) -> None:
+    # The editor is found as a plugin is, since the engine does not import it.
+    entry_points(group="kinegraph.editor")["edit"].load()(options.graph, _settings(options))
 
 
 def _check(options: argparse.Namespace) -> None:
     _configured(options).check()
     print(f"{options.graph} has no faults.", file=sys.stderr)
+
+
+def _run(options: argparse.Namespace) -> int:
+    return run_graph(_configured(options), options.out, options.threads, not options.no_cache)
+
+
+def _batch(options: argparse.Namespace) -> int:
+    graph = _configured(options)
+    return run_batch(graph, options.jobs, options.out, options.scheduler, options.workers, not options.no_cache)

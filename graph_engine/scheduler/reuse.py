@@ -9,8 +9,11 @@ from graph_engine.cache import DiskCache
 from graph_engine.cache.codec import NotStorable, decode, encode
 from graph_engine.cache.keys import Keys
 from graph_engine.data import take_of
+from graph_engine.scheduler.history import Flipbook
 from graph_engine.scheduler.step import Step, Tally
 from graph_engine.scheduler.store import Store
+
+_PREVIEWS = "-previews"
 
 
 class Reuse:
@@ -26,10 +29,10 @@ class Reuse:
         self._cache = cache
         self._keys = Keys(list(steps.values()), cache, out)
 
-    def restore(self, collected: Collection[str], *, everything: bool) -> None:
+    def restore(self, collected: Collection[str], previewed: Collection[str]) -> dict[str, Any]:
         """Mark as cached every node for which all that is wanted of it is stored, and put that in the store.
 
-        With `everything`, its other stored outputs are put there too.
+        Of the `previewed` streams, previews will do where the packets are too large to store. Those are returned.
         """
         wanted = {
             name: {
@@ -37,6 +40,9 @@ class Reuse:
             }
             for name, step in self._steps.items()
         }
+        for name, _, port in (source.rpartition(".") for source in previewed):
+            wanted[name].add(port if take_of(self._steps[name].wired.outputs[port].type) else port + _PREVIEWS)
+        previews = {}
         found: dict[str, dict[str, Any]] = {name: {} for name in self._steps}
         unjudged = list(self._steps)
         while unjudged:
@@ -49,13 +55,14 @@ class Reuse:
         for name, entries in found.items():
             step, (warnings, notes) = self._steps[name], entries.pop("")
             step.state = "cached"
-            for port in step.wired.outputs if everything else ():
-                self._load(name, port, entries)
             step.tallies.append(Tally(warnings=list(warnings), notes=list(notes)))
             for port, value in entries.items():
-                (self._store.recordings if step.wired.outputs[port].stream else self._store.values)[
-                    f"{name}.{port}"
-                ] = value
+                if port.endswith(_PREVIEWS):
+                    previews[f"{name}.{port.removesuffix(_PREVIEWS)}"] = value
+                else:
+                    store = self._store.recordings if step.wired.outputs[port].stream else self._store.values
+                    store[f"{name}.{port}"] = value
+        return previews
 
     def worth_recording(self, names: Collection[str]) -> set[str]:
         """Return the small streams of heavy nodes, which spare a later run the most."""
@@ -79,11 +86,15 @@ class Reuse:
             return
         for step in steps:
             record = step.record()
-            entries = {"": (record.warnings, record.notes)}
+            entries: dict[str, Any] = {"": (record.warnings, record.notes)}
             for port, flow in step.wired.outputs.items():
                 made = recordings if flow.stream else self._store.values
-                if f"{step.name}.{port}" in made and (not flow.stream or take_of(flow.type)):
-                    entries[port] = made[f"{step.name}.{port}"]
+                if (source := f"{step.name}.{port}") not in made:
+                    continue
+                if not flow.stream or take_of(flow.type):
+                    entries[port] = made[source]
+                elif all(isinstance(own, Flipbook) for own in made[source].values()):
+                    entries[port + _PREVIEWS] = {lane: list(own) for lane, own in made[source].items()}
             for port, value in entries.items():
                 with suppress(NotStorable, RecursionError):
                     self._cache.write(self._key(step.name, port), encode(value))

@@ -197,8 +197,7 @@ class Run:
             shared.reached = -math.inf
         wanted = ends | {source.rpartition(".")[0] for source in replayed}
         extra = self._reuse.worth_recording(names) if self._reuse else set()
-        if self._keeps_history:
-            extra |= {f"{own.name}.{port}" for own in steps for port, flow in own.wired.outputs.items() if flow.stream}
+        extra |= self._previewed(names)
         stream_pass.build(ends, collected | replayed, extra)
         if self._keeps_history:
             self._history.update(stream_pass.recordings)
@@ -218,10 +217,20 @@ class Run:
         whole = plan.upstream(wanted - plan.doomed())
         self._save(names & whole, stream_pass.recordings)
 
+    def _previewed(self, names: Collection[str]) -> set[str]:
+        """Return the streams of which a watched run keeps a history: each node's first, and all that are linked."""
+        linked = {feed.source for step in self._steps.values() for feed in step.wired.all_feeds}
+        return {
+            f"{name}.{port}"
+            for name in (names if self._keeps_history else ())
+            for index, (port, flow) in enumerate(self._steps[name].wired.outputs.items())
+            if flow.stream and (index == 0 or f"{name}.{port}" in linked)
+        }
+
     def _restore(self) -> None:
         if self._cache:
             self._reuse = Reuse(self._steps, self._store, self._cache, self._shared.out)
-            self._reuse.restore(self._plan.collected, everything=self._keeps_history)
+            self._history.update(self._reuse.restore(self._plan.collected, self._previewed(self._steps)))
             for source in self._plan.collected & self._store.recordings.keys():
                 self._collect(self._steps[source.rpartition(".")[0]], source, self._store.recordings[source])
 

@@ -1,5 +1,7 @@
 """The context of a node inside a run: its messages, and its output files until they are whole."""
 
+import re
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,10 +24,12 @@ class RunContext(Context):
         self._pending: dict[Path, Path] = {}
 
     def output(self, name: str) -> Path:
+        numbered = self._lane_index and "{lane}" not in name
+        name = name.replace("{lane}", re.sub(r"[^\w-]", "_", self.lane or self._step.name))
         path = self._shared.out / name
         if not Path(name).name or Path(name).is_absolute() or ".." in Path(name).parts:
             raise InputError(f"'{name}' is not a file name inside the output folder. Choose the folder with --out.")
-        if self._lane_index:
+        if numbered:
             path = path.with_stem(f"{path.stem}_{self._lane_index + 1}")
         writer = self._shared.writers.setdefault(path, self._step.name)
         if writer != self._step.name:
@@ -44,6 +48,9 @@ class RunContext(Context):
 
     def announce(self, message: str) -> None:
         self._shared.announce(message)
+
+    def clock(self) -> float:
+        return time.monotonic() - self._shared.began
 
     def never_cache(self) -> None:
         self._step.unrepeatable = True

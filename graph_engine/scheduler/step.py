@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -93,6 +94,7 @@ class Shared:
         self.writers: dict[Path, str] = {}
         self.files: list[Path] = []
         self.announcements: list[str] = []
+        self.began = time.monotonic()
         self.cancelled = False
         self.failures = 0
         self.reached = -math.inf

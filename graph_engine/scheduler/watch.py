@@ -49,10 +49,10 @@ class Watch:
         return self._run._store.recordings.get(source) or self._run._history.get(source, {})
 
     def span(self) -> tuple[float, float] | None:
-        """Return the first and last time of anything kept."""
+        """Return the first and last time of the kept streams, or else of the takes."""
         kept = [*list(self._run._history.values()), *list(self._run._store.recordings.values())]
         ends = [own[index][0] for lanes in kept for own in lanes.values() if own for index in (0, -1)]
-        for value in list(self._run._store.values.values()):
+        for value in () if ends else list(self._run._store.values.values()):
             if isinstance(value, Take) and len(value.times):
                 ends += value.times[[0, -1]].tolist()
         return (min(ends), max(ends)) if ends else None

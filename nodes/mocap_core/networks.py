@@ -18,10 +18,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import platformdirs
 from numpy.typing import NDArray
 
 from graph_engine import InputError
+from graph_engine.cache import cache_folder
 
 _DOWNLOAD = (
     *("download", "--no-deps", "--only-binary", ":all:", "--python-version", "3.11"),
@@ -65,7 +65,7 @@ def read_model(name: str, folder: Path | None, announce: Callable[[str], None]) 
         folder = Path(os.environ["KINEGRAPH_MODELS"])
     if folder is not None:
         return _from_folder(name, folder)
-    cache = Path(os.environ.get("KINEGRAPH_CACHE") or platformdirs.user_cache_dir("kinegraph")) / "models"
+    cache = cache_folder() / "models"
     with _lock:
         if not ((cache / name).is_file() and _digest((cache / name).read_bytes()) == _SHA256[name]):
             announce(f"Downloading the networks (36 MB) to {cache}. This happens once.")

@@ -55,17 +55,21 @@ class Depth(Data):
 
 
 class Video(Data):
-    """A video file that has been found but not yet decoded."""
+    """A video file, a camera or a stream that has been found but not yet read."""
 
     pin_colour = "#d9915b"
 
-    path: Path
+    path: Path | None = None
+    address: str | None = None
+    """If there is no file: a camera's index or name, or a stream's address."""
     size: tuple[int, int]
-    """Width and height in pixels, as its frames are delivered."""
+    """Width and height in pixels, as its frames are delivered. For a camera, what to ask for, or zeros."""
+    exact_size: bool = True
+    """Whether another size is an error."""
     frames: int
     """How many frames the file promises, or 0 if it does not say."""
     rate: float
-    """The average number of frames a second."""
+    """The average number of frames a second. For a camera, what to ask for, or 0."""
     tag_turns: int = 0
     """Clockwise quarter turns that are applied on decoding, from the file's rotation tag."""
     quarter_turns: int = 0

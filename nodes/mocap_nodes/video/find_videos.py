@@ -1,12 +1,14 @@
-"""Finds the video files of a take, and checks them against the calibration."""
+"""Finds the video files or the cameras of a take, and checks them against the calibration."""
 
 from pathlib import Path
+from typing import ClassVar
 
-from pydantic import DirectoryPath, Field, FilePath
+from pydantic import DirectoryPath, Field
 
 from graph_engine import Each, InputError, Node
 from mocap_core import Camera, Video
 from mocap_core.pairing import natural_order, pair_with_cameras
+from mocap_nodes.video.devices import is_stream
 from mocap_nodes.video.probe import probe
 
 SUFFIXES = (".mp4", ".mov", ".mkv", ".avi", ".webm", ".m4v", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg", ".wmv", ".mxf")
@@ -22,13 +24,55 @@ class _VideoOpener(Node):
         return probe(path, self.context.warn if self.allow_cut_off else _refuse_cut_off)
 
 
-class OpenVideo(_VideoOpener):
-    """Open one video file."""
+class _CameraOpener(_VideoOpener):
+    width: int | None = Field(None, ge=16, description="Pixels to ask a camera for. By default, its own choice.")
+    height: int | None = Field(None, ge=16, description="Pixels to ask a camera for.")
+    rate: float | None = Field(None, gt=0, description="Frames a second to ask a camera for.")
 
-    path: FilePath = Field(description="The video file.")
+    def _open(self, source: Path | str | int) -> Video:
+        if isinstance(source, Path) and source.is_file():
+            return self._probe(source)
+        address = str(source)
+        if (
+            not is_stream(address)
+            and not address.startswith("/dev/")
+            and (Path(address).suffix.lower() in SUFFIXES or "/" in address)
+        ):
+            fault = "is not a file" if Path(address).exists() else "does not exist"
+            raise InputError(f"{address} {fault}. Give a video file, a camera's index or name, or a stream's address.")
+        self.context.never_cache()
+        size = self.width or 0, self.height or 0
+        return Video(address=address, size=size, exact_size=False, frames=0, rate=self.rate or 0)
+
+
+class OpenVideo(_CameraOpener):
+    """Open a video file, a camera or a network stream."""
+
+    former_names: ClassVar[dict[str, str]] = {"path": "source"}
+
+    source: Path | str | int = Field(
+        description="A video file, a camera's index or name, or an address such as rtsp://host/path."
+    )
 
     def process(self) -> Video:
-        return self._probe(self.path)
+        return self._open(self.source)
+
+
+class OpenCameras(_CameraOpener):
+    """Open several cameras or network streams at once. Given a calibration, they take its names and sizes in order."""
+
+    sources: list[str | int] = Field(min_length=1, description="Each camera's index or name, or a stream's address.")
+
+    def process(self, cameras: Each[Camera] | None = None) -> Each[Video]:
+        self.context.never_cache()
+        videos = [self._open(Path(own) if Path(str(own)).is_file() else own) for own in map(str, self.sources)]
+        if cameras is None:
+            return Each({f"cam_{index:02}": video for index, video in enumerate(videos, start=1)})
+        if len(videos) != len(cameras):
+            raise InputError(
+                f"There are {len(videos)} sources for the cameras {', '.join(cameras)}. Give one for each."
+            )
+        return Each({name: as_calibrated(video, name, cameras[name]) for name, video in zip(cameras, videos)})
 
 
 class FindVideos(_VideoOpener):
@@ -54,6 +98,8 @@ class FindVideos(_VideoOpener):
 
 def as_calibrated(video: Video, name: str, camera: Camera) -> Video:
     """Return the video, set to be decoded the way up in which its camera was calibrated."""
+    if video.path is None:
+        return video.replace(size=camera.size, exact_size=True, quarter_turns=camera.quarter_turns)
     if _same_size(video.size, camera.size):
         return video.replace(quarter_turns=camera.quarter_turns)
     if video.tag_turns % 2 and _same_size(video.size[::-1], camera.size):

@@ -2,6 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from time import sleep
+from typing import Any
 
 import av
 import cv2
@@ -11,25 +15,51 @@ from pydantic import Field
 
 from graph_engine import InputError, Node, Stream
 from mocap_core import Image, Video
+from mocap_nodes.video.capture import capture
 from mocap_nodes.video.probe import open_container
 
 _TURNS = {1: cv2.ROTATE_90_CLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_COUNTERCLOCKWISE}
 
 
 class ReadFrames(Node):
-    """Decode a video into pictures, at the times that the file gives them and turned as its rotation tag says."""
+    """Read the pictures of a video, a camera or a stream, at their true times and turned as a rotation tag says."""
 
     heavy = True
 
     start: float = Field(0.0, ge=0, description="Seconds to skip after the first frame.")
     duration: float | None = Field(None, gt=0, description="Seconds to read. By default, to the end.")
+    pace: bool = Field(False, description="Play a file at its real pace, as if it were a camera.")
+    patience: float = Field(30.0, ge=0, description="Seconds for which to try to reach a stream that has broken off.")
 
-    def process(self, video: Video) -> Stream[Image]:
+    def is_live(self, inputs: dict[str, Any]) -> bool:
+        return self.pace or inputs["video"].path is None
+
+    def process(self, video: Video) -> Stream[Image | None]:
+        if video.path is None:
+            yield from self._from_camera(video)
+            return
+        began = math.nan
+        for time, image in self._from_file(video, video.path):
+            if self.pace:
+                began = self.context.clock() - time if math.isnan(began) else began
+                sleep(max(began + time - self.context.clock(), 0))
+            yield time, image
+
+    def _from_camera(self, video: Video) -> Stream[Image | None]:
+        first = math.nan
+        with closing(capture(video, self.context, self.patience)) as ticks:
+            for time, image in ticks:
+                first = time if math.isnan(first) else first
+                if time - first >= self.start + (self.duration or math.inf):
+                    return
+                yield time, image if time - first >= self.start else None
+
+    def _from_file(self, video: Video, path: Path) -> Stream[Image]:
         length = self.duration or math.inf
         self.context.expect(round(min(max(video.frames - self.start * video.rate, 0), length * video.rate)))
         reformatter = VideoReformatter()
         first, last, decoded, delivered = math.nan, -math.inf, 0, 0
-        for frame in _decode(video):
+        for frame in _decode(path):
             time = decoded / video.rate if frame.pts is None or frame.time is None else frame.time
             if time <= last:
                 continue
@@ -44,21 +74,21 @@ class ReadFrames(Node):
                 if video.tag_turns:
                     pixels = np.asarray(cv2.rotate(pixels, _TURNS[video.tag_turns]), np.uint8)
                 if pixels.shape[1::-1] != video.size:
-                    raise InputError(f"{video.path} changes its picture size at {time:.2f} s. Cut the video there.")
+                    raise InputError(f"{path} changes its picture size at {time:.2f} s. Cut the video there.")
                 yield time, Image(pixels=pixels, quarter_turns=video.quarter_turns)
         if not delivered:
-            raise InputError(f"{video.path} has no frames after {self.start:g} s. Start earlier.")
+            raise InputError(f"{path} has no frames after {self.start:g} s. Start earlier.")
         if decoded < video.frames:
             self.context.warn(
-                f"{video.path.name} holds {video.frames} frames, but only {decoded} could be decoded. "
+                f"{path.name} holds {video.frames} frames, but only {decoded} could be decoded. "
                 "The others are gaps; the times of the rest are right."
             )
 
 
-def _decode(video: Video) -> Iterator[av.VideoFrame]:
+def _decode(path: Path) -> Iterator[av.VideoFrame]:
     """Yield every frame that can be decoded, passing over damaged ones."""
     try:
-        with open_container(video.path) as container:
+        with open_container(path) as container:
             stream = container.streams.video[0]
             # Each camera has a thread already. The decoder's own would only fight for cores and hold more frames.
             stream.codec_context.thread_count = 1
@@ -70,4 +100,4 @@ def _decode(video: Video) -> Iterator[av.VideoFrame]:
     except av.InvalidDataError:
         return
     except av.FFmpegError as error:
-        raise InputError(f"{video.path} cannot be decoded ({error.strerror}). Copy it again.") from None
+        raise InputError(f"{path} cannot be decoded ({error.strerror}). Copy it again.") from None

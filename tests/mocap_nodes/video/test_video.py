@@ -19,7 +19,7 @@ def noise(frames):
 
 
 def frames_of(path, **parameters):
-    return list(ReadFrames(**parameters).process(OpenVideo(path=path).process()))
+    return list(ReadFrames(**parameters).process(OpenVideo(source=path).process()))
 
 
 @pytest.mark.parametrize("suffix", [".mp4", ".mkv"])
@@ -54,17 +54,17 @@ def test_a_cut_off_video_is_refused_by_name(name, options, message, tmp_path):
     path = write_video(tmp_path / name, noise(40), **options)
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(InputError, match=f"{name}.*{message}"):
-        OpenVideo(path=path).process()
+        OpenVideo(source=path).process()
     if message.startswith("promises"):
         with pytest.warns(UserWarning, match="cut off"):
-            video = OpenVideo(path=path, allow_cut_off=True).process()
+            video = OpenVideo(source=path, allow_cut_off=True).process()
         assert 10 < len(list(ReadFrames().process(video))) < 30
 
 
 def test_no_whole_real_video_is_taken_for_cut_off(data):
     paths = [path for path in data.rglob("*") if path.suffix in (".mp4", ".mov", ".mkv", ".avi")]
     assert len(paths) > 20
-    assert all(OpenVideo(path=path).process().frames > 10 for path in paths)
+    assert all(OpenVideo(source=path).process().frames > 10 for path in paths)
 
 
 def calibrated(tmp_path, size, rotation=0):
@@ -90,6 +90,6 @@ def test_a_folder_with_no_videos_says_so(tmp_path):
 
 
 def test_stills_are_spread_over_the_video(tmp_path):
-    graph = Graph().add("video", OpenVideo, path=write_video(tmp_path / "a.mp4", noise(90))).add("frames", ReadFrames)
+    graph = Graph().add("video", OpenVideo, source=write_video(tmp_path / "a.mp4", noise(90))).add("frames", ReadFrames)
     graph.add("stills", "video.pick_stills").link("video.video", "frames.video").link("frames.image", "stills.image")
     assert graph.run()["stills.stills"].times == pytest.approx([0.5, 1.5, 2.5], abs=0.4)

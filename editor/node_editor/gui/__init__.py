@@ -1,0 +1,1 @@
+"""The window. It shows the model, and sends it commands."""
