@@ -6,6 +6,7 @@ So the first runs only until someone is found, and the same person is followed f
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -69,10 +70,8 @@ class BodyTracker:
         """
         sighting = self._crop and self._place(pixels, self._crop)
         if not (sighting and is_wanted(sighting, True)):
-            regions = self._regions(pixels, quarter_turns)
-            if last_seen:
-                regions.insert(0, Crop(last_seen.centre, NEARBY_CROPS * last_seen.side, regions[0].angle))
-            sighting = next((one for one in self._search(pixels, regions) if is_wanted(one, False)), None)
+            found = self._search(pixels, quarter_turns, last_seen)
+            sighting = next((one for one in found if is_wanted(one, False)), None)
         self._crop = sighting.next_crop if sighting else None
         return sighting
 
@@ -105,14 +104,18 @@ class BodyTracker:
         self._searches += 1
         return [Crop(size / 2, size.max(), angle), part]
 
-    def _search(self, pixels: Pixels, regions: list[Crop]) -> Iterator[Sighting]:
-        for region in regions:
-            for crop in self._find(pixels, region):
-                sighting = self._place(pixels, crop)
-                for _ in range(SETTLING_PASSES):
-                    sighting = sighting and self._place(pixels, sighting.next_crop)
-                if sighting:
-                    yield sighting
+    def _search(self, pixels: Pixels, quarter_turns: int, last_seen: Crop | None) -> Iterator[Sighting]:
+        regions = self._regions(pixels, quarter_turns)
+        if last_seen:
+            regions.insert(0, Crop(last_seen.centre, NEARBY_CROPS * last_seen.side, regions[0].angle))
+        crops = (crop for region in regions for crop in self._find(pixels, region))
+        # The finder needs a face. The old crop does not, so it also finds someone who has turned away.
+        for crop in chain(crops, [last_seen] if last_seen else []):
+            sighting = self._place(pixels, crop)
+            for _ in range(SETTLING_PASSES):
+                sighting = sighting and self._place(pixels, sighting.next_crop)
+            if sighting:
+                yield sighting
 
     def _find(self, pixels: Pixels, region: Crop) -> list[Crop]:
         """Return a crop for each person in a region, the most prominent first."""

@@ -22,7 +22,7 @@ LEAST_CONFIDENCE = 0.3
 # How far a person can go, in sides of their crop, which is about 2.4 m.
 REACH_AT_ONCE = 0.5
 REACH_A_SECOND = 2.0
-SURELY_SAME = 0.7
+ABSENCE_WEIGHT = 0.4
 MOST_BYSTANDERS = 12
 
 _PARTS = (
@@ -51,12 +51,18 @@ class Person:
 
     def strain(self, later: "Person") -> float:
         """Return the way to a later sighting, as a share of how far this person could have gone."""
-        reach = self.crop.side * (REACH_AT_ONCE + REACH_A_SECOND * (later.time - self.time))
-        return math.dist(later.crop.centre, self.crop.centre) / reach
+        return math.dist(later.crop.centre, self.crop.centre) / (self.crop.side * self._reach(later))
 
     def doubt(self, later: "Person") -> float:
         """Return how unlike this person a later sighting is. Above 1, it is someone else."""
         return math.hypot(self.colour_gap(later) / SAME_COLOURS, self.strain(later) ** 2)
+
+    def surprise(self, later: "Person") -> float:
+        """Return the doubt in a form that compares people: someone long unseen could be anywhere, so hardly here."""
+        return self.doubt(later) ** 2 + ABSENCE_WEIGHT * math.log(self._reach(later))
+
+    def _reach(self, later: "Person") -> float:
+        return REACH_AT_ONCE + REACH_A_SECOND * (later.time - self.time)
 
     def update(self, later: "Person") -> None:
         """Take the later place, and move towards the later colours, so that changing light is followed."""
@@ -83,26 +89,26 @@ class Cast:
         if followed:
             same = performer.colour_gap(seen) < FOLLOWED_COLOURS
         else:
-            other, doubt = self._likeliest_bystander(seen)
-            same = performer.doubt(seen) < min(doubt, 1)
-            if not same and (performer.strain(seen) > 1 or (other and doubt < SURELY_SAME)):
+            other = self._likeliest_bystander(seen)
+            is_other = other is not None and other.surprise(seen) < performer.surprise(seen)
+            same = performer.doubt(seen) < 1 and not is_other
+            if is_other or performer.strain(seen) > 1:
                 self.note_bystander(seen)
         if same:
             performer.update(seen)
         return same
 
     def note_bystander(self, seen: Person) -> None:
-        """Remember someone who cannot be the performer."""
-        other, doubt = self._likeliest_bystander(seen)
-        if other and doubt < SURELY_SAME:
+        """Remember someone who is not the performer."""
+        if other := self._likeliest_bystander(seen):
             other.update(seen)
         else:
             self._bystanders = [seen, *self._bystanders][:MOST_BYSTANDERS]
 
-    def _likeliest_bystander(self, seen: Person) -> tuple[Person | None, float]:
+    def _likeliest_bystander(self, seen: Person) -> Person | None:
         self._bystanders = [one for one in self._bystanders if seen.time - one.time <= self._memory]
-        doubts = ((one, one.doubt(seen)) for one in self._bystanders)
-        return min(doubts, key=lambda pair: pair[1], default=(None, math.inf))
+        possible = (one for one in self._bystanders if one.doubt(seen) < 1)
+        return min(possible, key=lambda one: one.surprise(seen), default=None)
 
 
 def _colours_of(pixels: Pixels, sighting: Sighting) -> Floats:

@@ -59,7 +59,7 @@ class WriteReport(Node):
         skeleton_mm = quality.skeleton_miss_mm(motion, points, centred=alone) if motion else np.nan
         findings = quality.judge_cameras(fits) + quality.judge_body(gaps, bones, skeleton_mm, len(rig))
         records = [record for record in self.context.records() if record.state != "running"]
-        earlier = [Finding(text) for record in records for text in record.warnings]
+        earlier = [Finding(text) for text in dict.fromkeys(text for record in records for text in record.warnings)]
         earlier += [Finding(record.failure, severe=True) for record in records if record.failure]
         for finding in findings:
             self.context.warn(finding.text)
