@@ -117,7 +117,8 @@ class CoachWorkout(Node):
             case "Introduction" if elapsed >= self.speech:
                 self._welcomed = True
                 self._begin_move(self._time)
-            case "Workout" if elapsed >= self._move_seconds():
+            # A correction that falls due on the same frame is said first.
+            case "Workout" if elapsed >= self._move_seconds() and self._deadline > self._since + self._move_seconds():
                 self._end_move()
             case "PreClosing" if present:
                 self._enter("Startup")

@@ -9,7 +9,7 @@ from pydantic import Field
 from graph_engine import Each, InputError, Node
 from mocap_core import Segment, Segments
 from mocap_core.arrays import Floats
-from mocap_nodes.gestures.move_model import LEAST_DEVIATIONS, MoveModel, template_features
+from mocap_nodes.gestures.move_model import MoveModel, between_people, template_features
 from mocap_nodes.gestures.trace_motion import MotionHistory
 
 # Labels are never exact and frames are never in step, so an example gives templates of several ends and lengths.
@@ -72,12 +72,13 @@ class LearnMoves(Node):
 
 
 def fit_moves(templates: dict[str, Floats], seconds: dict[str, list[float]], shrinkage: float) -> MoveModel:
-    """Fit a Gaussian to each move's templates (template, feature). A floor on its spread allows for unseen people."""
+    """Fit a Gaussian to each move's templates (template, feature). A least spread allows for unseen people."""
     own = np.array([np.cov(rows, rowvar=False, bias=True) for rows in templates.values()])
-    covariances = (1 - shrinkage) * own + shrinkage * own.mean(axis=0) + np.diag(LEAST_DEVIATIONS**2)
+    means = np.array([rows.mean(axis=0) for rows in templates.values()])
+    covariances = (1 - shrinkage) * own + shrinkage * own.mean(axis=0) + [between_people(mean) for mean in means]
     return MoveModel(
         labels=tuple(templates),
         seconds=np.array([np.median(seconds[label]) for label in templates]),
-        means=np.array([rows.mean(axis=0) for rows in templates.values()]),
+        means=means,
         whitening=np.linalg.cholesky(np.linalg.inv(covariances)),
     )

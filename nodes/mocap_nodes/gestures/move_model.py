@@ -21,7 +21,14 @@ STAGES = np.linspace(0, 1, 5)
 FEATURES = 65
 """15 each for the energy and the history image, then 7 for the silhouette at each stage."""
 LEAST_DEVIATIONS = np.array(([0.02] * 8 + [0.2] * 7) * 2 + ([0.015] * 2 + [0.008] * 2 + [0.0025] * 3) * len(STAGES))
-"""How much each feature is taken to vary between people, whatever the examples show. Lengths are in body heights."""
+"""How much each feature is taken to vary by itself, in a move of the usual size. Lengths are in body heights."""
+USUAL_SIZE = 0.5
+"""The root of the area that one arm sweeps."""
+# Other differences between people move many features together. All are standard deviations, the first three as shares.
+REACH_VARIATION = 0.1
+AREA_VARIATION = 0.15
+SWING_VARIATION = 0.2
+STANCE_VARIATION = (0, 0, 0.01, 0, 0.003, 0.003, 0.003)
 CLOSING = 0.08
 """Gaps up to this many body heights are filled, which a fast limb leaves between frames."""
 LEAST_AREA = 0.005
@@ -78,6 +85,21 @@ def template_features(history: MotionHistory, windows: Sequence[float]) -> Float
             outlines = [np.interp(window * STAGES, history.outline_ages, column) for column in history.outlines.T]
             row[:] = np.concatenate([*shapes, (np.transpose(outlines) - centre).ravel() / stature])
     return features
+
+
+def between_people(mean: Floats) -> Floats:
+    """Return the covariance that a move's features have between people, however alike its examples are."""
+    images, outlines = mean[:30].reshape(2, 15), mean[30:].reshape(len(STAGES), 7)
+    no_images, no_outlines = np.zeros_like(images), np.zeros_like(outlines)
+    changes = [
+        (REACH_VARIATION * images * (np.arange(15) < 8), no_outlines),
+        (AREA_VARIATION * images * (np.arange(15) == 0), no_outlines),
+        (no_images, SWING_VARIATION * (outlines - outlines[0])),
+        *((no_images, no_outlines + stance) for stance in np.diag(STANCE_VARIATION)),
+    ]
+    together = np.array([np.append(*change) for change in changes])
+    size = max(images[0, 0] / USUAL_SIZE, 0.5)
+    return together.T @ together + np.diag((size * LEAST_DEVIATIONS) ** 2)
 
 
 def _shape(moments: dict[str, float], centre: Floats, stature: float) -> Floats:

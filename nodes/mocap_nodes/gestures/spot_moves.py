@@ -22,7 +22,7 @@ class SpotMoves(Node):
     """Find and name each repetition of a learnt whole-body move in motion history. Other movement gives nothing."""
 
     limit: float = Field(
-        0.95, gt=0, le=100, description="How far from a move, in deviations a feature, a movement may be."
+        0.8, gt=0, le=100, description="How far from a move, in deviations a feature, a movement may be."
     )
     pace: float = Field(1.4, ge=1, le=3, description="How many times faster or slower than learnt a move may be.")
     delay: float = Field(0.25, ge=0, le=2, description="Seconds to wait for a better match before naming a move.")

@@ -2,7 +2,7 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, FilePath, ValidationError
 
@@ -43,7 +43,7 @@ class Comments(_Entry):
 class Workout(_Entry):
     """The script of a workout."""
 
-    version: Literal[1] = 1
+    version: int = Field(1, ge=1, le=1)
     moves: tuple[Exercise, ...] = Field(min_length=1)
     tempo: float = Field(120, ge=20, le=400)
     """Beats a minute."""
@@ -72,16 +72,21 @@ class ReadWorkout(Node):
     path: FilePath = Field(description="The script.")
 
     def process(self) -> Workout:
+        # Text that is pasted from a web page has no-break spaces, which nobody could see to remove.
+        text = read_text(self.path, most_bytes=2**20).replace("\N{NO-BREAK SPACE}", " ")
         try:
-            workout = Workout.model_validate(tomllib.loads(read_text(self.path, most_bytes=2**20)))
+            workout = Workout.model_validate(tomllib.loads(text))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(
                 f'{self.path} is not valid TOML: {error}. Put text in straight quotes, as in name = "squat", '
                 "write decimals with a point, and write paths with forward slashes."
             ) from None
         except ValidationError as error:
-            # A misspelt key also leaves one missing, and is the better thing to report.
-            problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+            # A newer version or a misspelt key causes other faults, and is the better thing to report.
+            problem = min(
+                error.errors(),
+                key=lambda problem: (problem["loc"] != ("version",), problem["type"] != "extra_forbidden"),
+            )
             raise InputError(f"{self.path}: {_explained(problem)}") from None
         if not workout.instructor:
             return workout
@@ -97,7 +102,7 @@ def _explained(problem: Any) -> str:
         return f"{where} cannot have '{key}'. {suggest(key, keys)}"
     if key == "moves":
         return "give each move a section that starts with [[moves]] and has a name and seconds."
-    if key == "version":
+    if key == "version" and problem["type"] == "less_than_equal":
         return f"it has version {problem['input']!r}, but this Kinegraph reads version 1. Upgrade Kinegraph."
     if problem["type"] == "missing":
         return f"{where} has no '{key}'. Add it."

@@ -4,13 +4,16 @@ from typing import Annotated, NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from graph_engine import Node
 from mocap_core import Mask, Sample
-from mocap_core.arrays import Bools
+from mocap_core.arrays import Bools, Ints, Pixels
 
 Region = tuple[float, float, float, float]
+
+_NEIGHBOURS = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.uint8)
 
 
 class Silhouette(NamedTuple):
@@ -55,11 +58,25 @@ class CleanMask(Node):
 
 def largest_figures(mask: Bools, join: int, count: int, least_pixels: float, *, erode: bool) -> Bools:
     """Dilate a mask, keep its `count` largest patches, and erode them. A patch's size is what it had before growing."""
+    # Lone pixels go first, or dilation would join those near the body to it.
+    ones = mask.astype(np.uint8)
+    ones &= np.asarray(cv2.dilate(ones, _NEIGHBOURS), np.uint8)
     square = np.ones((2 * join + 1,) * 2, np.uint8)
-    found, patches = cv2.connectedComponents(cv2.dilate(mask.astype(np.uint8), square))
-    sizes = np.bincount(patches[mask], minlength=found)
+    patches, sizes = _patches(np.asarray(cv2.dilate(ones, square), np.uint8), ones)
+    chosen = np.zeros(len(sizes), np.uint8)
     largest = np.argsort(-sizes, kind="stable")[:count]
-    chosen = np.zeros(found, np.uint8)
     chosen[largest] = sizes[largest] >= max(least_pixels, 1)
-    kept = chosen.take(np.asarray(patches, np.int32))
-    return np.asarray(cv2.erode(kept, square) if erode else kept).view(np.bool_)
+    kept = chosen.take(patches)
+    if not erode:
+        return kept.view(np.bool_)
+    # Specks that only touched the grown body come loose again.
+    kept = np.asarray(cv2.erode(kept, square), np.uint8)
+    patches, sizes = _patches(kept, kept)
+    return (sizes >= square.size).take(patches)
+
+
+def _patches(mask: Pixels, counted: Pixels) -> tuple[NDArray[np.int32], Ints]:
+    """Return the number of each pixel's patch, 0 for none, and how many of the `counted` pixels each patch has."""
+    found, numbers = cv2.connectedComponents(mask)
+    patches = np.asarray(numbers, np.int32)
+    return patches, np.bincount(patches[counted.view(np.bool_)], minlength=found)
