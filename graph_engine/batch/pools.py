@@ -34,7 +34,7 @@ def run_on_cluster(orders: Mapping[str, Order], address: str) -> Iterator[tuple[
         ) from None
     with client:
         names = {client.submit(run_in_process, order, pure=False): name for name, order in orders.items()}
-        for future in distributed.as_completed(names):
+        for future in distributed.as_completed(names, loop=client.loop):
             try:
                 outcome = future.result()
             except Exception as error:

@@ -64,7 +64,7 @@ class Dialogs:
                 hint="A name, or a whole path",
                 width=-1,
                 auto_select_all=True,
-                callback=self._look.fit_font,
+                callback=lambda item, text: self._look.fit_font(item, text),
             )
             self._look.fit_font(self.name_box, name)
             self._error = self._look.text("", style.BAD, 14)

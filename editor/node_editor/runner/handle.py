@@ -2,9 +2,7 @@
 
 import multiprocessing
 import os
-import re
 import signal
-import sys
 import tempfile
 import threading
 from contextlib import suppress
@@ -13,9 +11,11 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from graph_engine import NodeRecord
 from graph_engine.files import remove_leftovers
 from graph_engine.flattening import Flat
 from node_editor.runner.child import serve
+from node_editor.runner.crashes import find_culprits
 from node_editor.runner.messages import Job, Poll, Status, Wish
 
 POLL_SECONDS = 0.2
@@ -29,11 +29,7 @@ class Handle:
     def __init__(self, job: Job, flat: Flat) -> None:
         self.status = Status()
         self._job = job
-        self._files = {
-            name: sys.modules[node.kind.__module__].__file__
-            for name, node in flat.nodes.items()
-            if node.kind and node.kind.__module__ in sys.modules
-        }
+        self._kinds = {name: node.kind for name, node in flat.nodes.items() if node.kind}
         self._commands: list[tuple[str, tuple[Any, ...]]] = []
         self._wanted: tuple[tuple[Wish, ...], float | None] = ((), None)
         self._wake = threading.Event()
@@ -105,30 +101,19 @@ class Handle:
         self._crash_log.unlink(missing_ok=True)
 
     def _after_death(self) -> Status:
+        before = self.status.records
         records = {
             name: replace(own, state="skipped") if own.state in ("running", "waiting") else own
-            for name, own in self.status.records.items()
+            for name, own in before.items()
         }
         if self._killed:
             return replace(self.status, phase="cancelled", records=records, progress=None)
         code = self._process.exitcode or 0
         cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-        name, place = self._culprit()
-        text = f"Node '{name}' crashed the run{place}: {cause}." if name else f"The run's process ended: {cause}."
-        if name in records:
-            records[name] = replace(records[name], state="failed", failure=text)
+        suspects, place = find_culprits(self._crash_log.read_text(errors="replace"), self._kinds)
+        text = f"The run's process ended: {cause}."
+        if suspects:
+            name = min(suspects, key=lambda own: own not in before or before[own].state != "running")
+            text = f"Node '{name}' crashed the run ({place}): {cause}."
+            records[name] = replace(records.get(name) or NodeRecord(name, "", "failed"), state="failed", failure=text)
         return replace(self.status, phase="failed", records=records, progress=None, errors=[*self.status.errors, text])
-
-    def _culprit(self) -> tuple[str | None, str]:
-        """Return the node whose code the crashing thread was in, and the line, from Python's own crash log."""
-        stack = self._crash_log.read_text(errors="replace").partition("Current thread")[2].partition("\n\n")[0]
-        for file, line in re.findall(r'File "(.*)", line (\d+)', stack):
-            suspects = [name for name, own in self._files.items() if own == file]
-            if suspects:
-                running = [
-                    name
-                    for name in suspects
-                    if name in self.status.records and self.status.records[name].state == "running"
-                ]
-                return (running or suspects)[0], f" ({Path(file).name}, line {line})"
-        return None, ""
