@@ -19,6 +19,9 @@ from mocap_core.roles import find_roles
 
 NAMES = ("pelvis", "head", "left_wrist", "right_wrist", "left_ankle", "right_ankle")
 _WRISTS, _ANKLES = slice(2, 4), slice(4, 6)
+_AHEAD, _FORWARD = ("pelvis_forward", "head_forward"), np.array([0, 0, 0.1])
+SHOULDER_SHARE = 0.7
+"""The wrists' depth counts from the shoulders, which lean forward by this share of what the head does."""
 FAR = 10.0
 """Metres from the pelvis to the far points."""
 _FAR_POINTS = FAR * np.array([(math.cos(turn), math.sin(turn)) for turn in np.arange(8) * math.pi / 4])
@@ -27,7 +30,8 @@ _FAR_POINTS = FAR * np.array([(math.cos(turn), math.sin(turn)) for turn in np.ar
 class WarpDepth(Node):
     """Lift pelvis, head, wrists and ankles from one camera into space, with depths read from example poses.
 
-    The performer faces +Z, and their rear foot stays on the plane Z = 0.
+    The performer's rear foot stays on the plane Z = 0. They face +Z, which two more points tell the IK:
+    `pelvis_forward` and `head_forward`.
     """
 
     merge: float = Field(
@@ -60,8 +64,10 @@ class WarpDepth(Node):
         if self._surfaces:
             places = beside_trunk((self._eye - rays * self._eye[2])[:, :2]).tolist()
             depths[1:] = [depth_at(surface, *place) for surface, place in zip(self._surfaces, places[1:])]
+            depths[_WRISTS] += SHOULDER_SHARE * depths[1]
             depths -= depths[_ANKLES].min()
-        return Points(names=NAMES, positions=self._eye + rays * (depths - self._eye[2])[:, None])
+        points = self._eye + rays * (depths - self._eye[2])[:, None]
+        return Points(names=(*NAMES, *_AHEAD), positions=np.vstack([points, points[:2] + _FORWARD]))
 
 
 def beside_trunk(places: Floats) -> Floats:
@@ -84,6 +90,7 @@ def learn_surfaces(examples: PointTracks, skeleton: Skeleton, eye: Floats, merge
     offsets = poses - (0, -rest[joints["hips"], 1], 0) - eye
     offsets[..., 2] -= np.nan_to_num(poses[:, _ANKLES, 2]).min(axis=1, keepdims=True)
     places = beside_trunk((eye - offsets * eye[2] / offsets[..., 2:])[..., :2])
+    poses[:, _WRISTS, 2] -= SHOULDER_SHARE * np.nan_to_num(poses[:, 1:2, 2])
     return [triangulate_depths(places[:, end], poses[:, end, 2], merge) for end in range(1, len(NAMES))]
 
 

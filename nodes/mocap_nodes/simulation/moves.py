@@ -26,6 +26,7 @@ MoveName = Literal[
     "left_punch",
     "right_punch",
     "swap_hands",
+    "pass_hand",
     "sidestep",
     "sidestep_waving",
 ]
@@ -217,6 +218,13 @@ MOVES: dict[MoveName, Move] = {
         {
             "left_arm": [(0.18, _APART), (0.5, (-0.35, -0.6, 1, -1, 0.1, 0.75)), (0.82, _APART)],
             "right_arm": [(0.18, _APART), (0.5, (-0.2, -0.9, 0.75, -1, 0.3, 0.35)), (0.82, _APART)],
+        },
+    ),
+    "pass_hand": Move(
+        3.0,
+        {
+            "left_arm": [(0.15, _APART), (0.25, _APART), (0.5, (-0.4, -0.55, 1, -1, 0.1, 0.6)), (0.8, _APART)],
+            "right_arm": _held((0.45, -1, 0.5, -0.6, 0.5, 0.55)),
         },
     ),
     "sidestep": Move(2.4, _SIDESTEP),

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mocap_core.arrays import Floats, kernel
-from mocap_nodes.tracking.windows import Singles
+from mocap_nodes.tracking.windows import CERTAIN, Singles
 
 COLUMNS = 9
 X, Y, STATE_X, STATE_Y, SPEED_X, SPEED_Y, VARIANCE, COVARIANCE, SPEED_VARIANCE = range(COLUMNS)
@@ -18,8 +18,6 @@ MEASUREMENT_VARIANCE = 1.0
 """Square pixels."""
 GATE = 2.0
 """Standard deviations."""
-CERTAIN = 0.25
-"""A pixel with this likeness counts as one of the colour, and a less likely one as part of one."""
 EDGE_WEIGHT = 0.5
 """A pixel at the middle of the window's edge is this much as good for a new feature as one at its centre."""
 

@@ -18,8 +18,8 @@ import cv2
 import numpy as np
 
 from mocap_core.arrays import Floats
-from mocap_nodes.tracking.features import CERTAIN, COLUMNS, gate, refill, sift, weigh
-from mocap_nodes.tracking.windows import Box, ColourModel, Singles, View
+from mocap_nodes.tracking.features import COLUMNS, gate, refill, sift, weigh
+from mocap_nodes.tracking.windows import CERTAIN, Box, ColourModel, Singles, View
 
 LEAST_SURPRISE = 1.4
 """Pixels by which a feature may always be expected to leave its course in a frame."""
@@ -35,6 +35,8 @@ SPARES = 2
 """This many times the features that place the window are looked for at a start."""
 FLOW_REACH = 3.0
 """The flow is found in a part of the picture this many windows wide."""
+STALL = 0.1
+"""Over something of its own colour, a part is not believed to lose more than this share of its speed in a frame."""
 LEAST_SLACK = 0.2
 """Windows by which the surroundings always reach further."""
 SPACING = 0.8
@@ -79,11 +81,13 @@ class Flock:
         self.centre, self.size, self.confidence, self.lost_for = centre, size, 1.0, 0.0
         self._view, self._settings = view, settings
         middle = Box.around(centre, (size[0] / 2, size[1] / 2), view.pixels.shape)
-        self._colours = ColourModel(view, middle, settings.colour_floor)
+        self.colours = ColourModel(view, middle, settings.colour_floor)
         self._velocity: Floats = np.zeros(2)
+        self._rivals: list[tuple[Floats, Floats]] = []
+        self._blind_for = 0.0
         # Nothing is known of its speed yet, so any first step is believed.
         self._surprise = max(size) / 2
-        first = self._look(centre, _NO_ROWS, ())
+        first = self._look(centre, _NO_ROWS)
         self.first_count = self._usual_count = float(max(first.showing, 1))
         self.centre, self._rows = self._settle(first)
 
@@ -97,16 +101,21 @@ class Flock:
         """Their pixels, (feature, 2)."""
         return self._rows[:, :2].copy()
 
-    def step(self, view: View, seconds: float, covers: Sequence[Box] = ()) -> None:
-        """Move on to the next picture. With `covers` the flow stops, and only the colour outside them counts."""
+    def expected(self, seconds: float) -> Floats:
+        """Return where the window's course leads."""
+        return self.centre + self._velocity * (seconds * (self.lost_for <= self._settings.coast))
+
+    def step(self, view: View, seconds: float, rivals: Sequence[Floats] = ()) -> None:
+        """Move on to the next picture. Colour that is nearer to one of `rivals`, which are pixels, does not count."""
         before, self._view = self._view, view
         coasting = self.lost_for <= self._settings.coast
         if not coasting:
             self._velocity = np.zeros(2)
-        expected = self.centre + self._velocity * seconds
-        seen = self._follow(before, expected, seconds, covers)
+        expected = self.expected(seconds)
+        self._rivals = [(expected, rival) for rival in rivals]
+        seen = self._follow(before, expected, seconds)
         if coasting and (len(seen.rows) <= FULL * len(self._rows) or seen.showing < FULL * self._usual_count):
-            other = self._follow(before, self._seek(expected, covers), seconds, covers)
+            other = self._follow(before, self._seek(expected), seconds)
             if len(seen.rows) <= len(other.rows) or seen.showing < FULL * other.showing:
                 seen = other
         self.confidence = min(seen.showing / self.first_count, 1.0)
@@ -123,32 +132,50 @@ class Flock:
         if coasting:
             self.centre = expected + max(trust, LEAST_TRUST) * (self.centre - expected)
             self._velocity = self._velocity + miss / (seconds + self.lost_for)
-        self.lost_for = 0.0
+        self.lost_for = self._blind_for = 0.0
         self._surprise = max(math.hypot(*miss), self._surprise * math.exp(-seconds / SURPRISE_MEMORY))
         self._usual_count -= (seen.showing - self._usual_count) * math.expm1(-seconds / SIZE_MEMORY)
 
-    def likeness(self, box: Box, covers: Sequence[Box]) -> Singles:
-        """Return the back-projection of a box in the latest picture, blank under `covers`."""
-        likeness = self._colours.likeness(self._view, box)
-        for cover in covers:
-            rows = slice(max(cover.top - box.top, 0), max(cover.bottom - box.top, 0))
-            likeness[rows, max(cover.left - box.left, 0) : max(cover.right - box.left, 0)] = 0
-        return likeness
+    def pass_over(self, view: View, seconds: float) -> None:
+        """Move on in front of something of the same colour: by the flow alone, taking on no new features."""
+        before, self._view, self._rivals = self._view, view, []
+        expected = self.expected(seconds)
+        seen = self._follow(before, expected, seconds)
+        # Where two patches have run into one, the flow reads the mean of their movements, which is too slow.
+        if (
+            len(seen.rows)
+            and (seen.centre - expected) @ self._velocity >= -STALL * seconds * self._velocity @ self._velocity
+        ):
+            self._velocity = (seen.centre - self.centre) / seconds
+            self.centre, self._rows = seen.centre, seen.rows
+        elif self._blind_for < self._settings.coast:
+            self.pass_behind(view, seconds)
+        else:
+            self._view = before
+            self.step(view, seconds)
+            self._blind_for = math.inf
+
+    def pass_behind(self, view: View, seconds: float) -> None:
+        """Move on behind something that would steal the features: on its course for a while, and then not at all."""
+        if self._blind_for >= self._settings.coast:
+            self._velocity = np.zeros(2)
+        self._view, self.centre, self._rows = view, self.expected(seconds), _NO_ROWS
+        self._blind_for += seconds
 
     def move_to(self, centre: Floats) -> None:
         """Put the window somewhere else, to start afresh there in the next picture."""
         self.centre, self._velocity, self._rows = centre, np.zeros(2), _NO_ROWS
 
-    def _follow(self, before: View, guess: Floats, seconds: float, covers: Sequence[Box]) -> _Sighting:
+    def _follow(self, before: View, guess: Floats, seconds: float) -> _Sighting:
         """Run the flow from a guess at the new centre, and drop the features that their filters do not expect."""
-        if covers or not len(self._rows):
-            return self._look(guess, _NO_ROWS, covers)
+        if not len(self._rows):
+            return self._look(guess, _NO_ROWS)
         settings, shape, rows = self._settings, before.pixels.shape, self._rows.copy()
         reach = (FLOW_REACH * max(self.size),) * 2
         old, new = Box.around(self.centre, reach, shape), Box.around(guess, reach, shape)
         found, followed, _ = cv2.calcOpticalFlowPyrLK(
-            before.grey(old),
-            self._view.grey(new),
+            self.colours.isolate(before, old),
+            self.colours.isolate(self._view, new),
             (rows[:, :2] - old.corner).astype(np.float32),
             (rows[:, :2] + (guess - self.centre - new.corner)).astype(np.float32),
             winSize=(settings.flow_window,) * 2,
@@ -159,27 +186,35 @@ class Flock:
         places = np.where(followed, found + new.corner, np.nan)
         count, x, y = gate(rows, places, self._velocity, seconds, max(self._surprise, LEAST_SURPRISE))
         if count:
-            seen = self._look(self.centre + np.array([x, y]), rows[:count], ())
+            seen = self._look(self.centre + np.array([x, y]), rows[:count])
             if len(seen.rows) >= FEWEST_FOLLOWERS * settings.features:
                 return seen
-        return self._look(guess, _NO_ROWS, ())
+        return self._look(guess, _NO_ROWS)
 
-    def _look(self, centre: Floats, rows: Floats, covers: Sequence[Box]) -> _Sighting:
+    def _own_colour(self, box: Box) -> Singles:
+        likeness = self.colours.likeness(self._view, box)
+        for own, rival in self._rivals:
+            (x, y), middle = rival - own, (rival + own) / 2 - box.corner
+            across, down = np.arange(likeness.shape[1]) - middle[0], np.arange(likeness.shape[0]) - middle[1]
+            likeness *= x * across + y * down[:, None] <= 0
+        return likeness
+
+    def _look(self, centre: Floats, rows: Floats) -> _Sighting:
         """Find the colour in the window at `centre`, and sift features by it."""
         box = Box.around(centre, self.size, self._view.pixels.shape)
-        likeness = self.likeness(box, covers)
+        likeness = self._own_colour(box)
         spread = float(self._settings.spread or math.hypot(*self.size) / 2)
         count = sift(rows, likeness, box.left, box.top, spread)
         showing, x, y = weigh(likeness)
         centroid = np.array([box.left + x, box.top + y]) if showing else centre
         return _Sighting(centre, box, likeness, showing, centroid, rows[:count])
 
-    def _seek(self, expected: Floats, covers: Sequence[Box]) -> Floats:
+    def _seek(self, expected: Floats) -> Floats:
         """Return the place with most of the colour near where the part should be, preferring the nearest."""
         width, height = self.size
         slack = min(2 * self._surprise + LEAST_SLACK * min(self.size), max(self.size))
         wide = Box.around(expected, (width + 2 * slack, height + 2 * slack), self._view.pixels.shape)
-        coloured = np.minimum(self.likeness(wide, covers), CERTAIN)
+        coloured = np.minimum(self._own_colour(wide), CERTAIN)
         fill = cv2.boxFilter(
             coloured, cv2.CV_32F, (int(0.7 * width), int(0.7 * height)), borderType=cv2.BORDER_CONSTANT
         )
@@ -196,7 +231,9 @@ class Flock:
         rows[:count] = seen.rows
         if not count:
             coloured = (seen.likeness > 0).view(np.uint8)
-            corners = cv2.goodFeaturesToTrack(self._view.grey(box), len(rows), 0.01, spacing, mask=coloured)
+            corners = cv2.goodFeaturesToTrack(
+                self.colours.isolate(self._view, box), len(rows), 0.01, spacing, mask=coloured
+            )
             if corners is not None:
                 count = len(corners)
                 rows[:count, :2] = corners[:, 0] + box.corner

@@ -23,8 +23,8 @@ PARTS = ("head", "left_hand", "right_hand", "left_foot", "right_foot")
 HEAD, HANDS, FEET = 0, (1, 2), (3, 4)
 
 # Shares of the stature.
-FACE_DEPTH, SHOULDER_DEPTH, WAIST_DEPTH, SHOE_DEPTH = 0.08, 0.185, 0.45, 0.93
-"""How far under the top of the head the middle of the face, the shoulders, the waist and the shoes' tops are."""
+FACE_DEPTH, SHOULDER_DEPTH, WAIST_DEPTH, KNEE_DEPTH, SHOE_DEPTH = 0.08, 0.185, 0.42, 0.7, 0.93
+"""How far under the top of the head the middle of the face, the shoulders, the waist, the knees and the shoes are."""
 CLEAR_OF_TRUNK = 0.2
 """How far from the body's middle a hand must be."""
 HAND_LENGTH = 0.1
@@ -102,16 +102,18 @@ def read_outline(mask: Bools, windows: Mapping[str, Region]) -> Outline | int:
     # The performer faces the camera, so their left is on the picture's right.
     for side, sign in (("left", 1), ("right", -1)):
         outward = sign * (x - middle)
-        arm = part(f"{side}_hand", (outward > CLEAR_OF_TRUNK * stature) & (depth < WAIST_DEPTH))
+        arm = part(f"{side}_hand", (outward > CLEAR_OF_TRUNK * stature) & (depth < KNEE_DEPTH))
         if not len(arm):
             return 3
         shoulder = np.array([middle + sign * 0.1 * stature, crown_row + SHOULDER_DEPTH * stature])
         tip = arm[np.linalg.norm(arm - shoulder, axis=1).argmax()]
+        if tip[1] > crown_row + WAIST_DEPTH * stature and f"{side}_hand" not in windows:
+            return 3
         hands.append(arm[np.linalg.norm(arm - tip, axis=1) <= HAND_LENGTH * stature].mean(axis=0))
         along = np.rint(np.linspace(shoulder, hands[-1], 20)).astype(int)
         fingertips.append(tip if mask[along[:, 1], along[:, 0]].mean() >= 0.8 else (np.nan, np.nan))
         feet.append(part(f"{side}_foot", (outward > 0) & (depth > SHOE_DEPTH)))
-    if not all(map(len, feet)) or feet[0][:, 0].min() - feet[1][:, 0].max() < 2:
+    if not all(map(len, feet)) or feet[0][:, 0].min() - feet[1][:, 0].max() <= 2:
         return 4
     head = (np.abs(x - middle) < 0.1 * stature) & (depth < 1.5 * FACE_DEPTH)
     if not head.any():

@@ -8,16 +8,20 @@ from pydantic import Field
 
 from graph_engine import InputError, Node
 from mocap_core import Image, Keypoints, Mask, Pose
-from mocap_core.arrays import Floats
+from mocap_core.arrays import Bools, Floats
 from mocap_core.lenses import project
 from mocap_nodes.tracking.body_flocks import FORGET, BodyFlocks
 from mocap_nodes.tracking.flock import FlockSettings
-from mocap_nodes.tracking.start_pose import HAND_LENGTH, HEAD, PARTS, StartPose
-from mocap_nodes.tracking.windows import View, draw_window, view_of
+from mocap_nodes.tracking.start_pose import FACE_DEPTH, HAND_LENGTH, HEAD, PARTS, StartPose
+from mocap_nodes.tracking.windows import Box, View, draw_window, view_of
 
 NAMES = ("pelvis", "head", "left_wrist", "right_wrist", "left_ankle", "right_ankle")
 _ENDS = ("Head", "LeftHand", "RightHand", "LeftFoot", "RightFoot")
 _HANDS, _FEET = slice(1, 3), slice(3, 5)
+UPRIGHT = 0.1
+"""Someone whose pelvis has less play than this share of their trunk stands upright."""
+OFFSET_MEMORY = 0.5
+"""Seconds."""
 OFTEN_LOST = 0.25
 """The share of frames from which the user is told that a part was lost."""
 
@@ -55,19 +59,23 @@ class TrackBodyParts(Node):
             raise InputError("The input `pelvis` has no point called 'pelvis'. Link tracking.track_pelvis to it.")
         view, row = view_of(image.pixels, mask.pixels), pelvis.names.index("pelvis")
         middle, joints = pelvis.positions[row], None if pose is None else self._joints(pose, start)
+        seconds = time - self._time
         if self._body is None:
             self._body = self._begin(view, start, middle)
         else:
             depths = None if joints is None else joints[: len(_ENDS)] @ start.camera.rotation[2]
-            self._body.step(view, time - self._time, middle, depths)
+            self._body.step(view, seconds, middle, depths)
         self._time, flocks = time, self._body.flocks
         centres = np.array([flock.centre for flock in flocks])
         ends = centres + self._offsets
+        if (crown := _find_crown(mask.pixels, centres[HEAD], start.stature)) is not None:
+            ends[HEAD, 1] = crown + FACE_DEPTH * start.stature + self._offsets[HEAD, 1]
         if joints is None:
             roots, share = self._shoulders + ends[HEAD], self._hand_of_arm
         else:
             roots, share = project(start.camera, joints[len(_ENDS) :]), self._hand_of_forearm
         ends[_HANDS] = centres[_HANDS] + share * (roots - centres[_HANDS])
+        self._body.keep_to_hands(view, roots)
         lost = np.array([flock.lost_for > FORGET for flock in flocks])
         ends[lost] = np.nan
         self._frames, self._lost = self._frames + 1, self._lost + lost * (pelvis.confidence[row] > 0)
@@ -76,7 +84,7 @@ class TrackBodyParts(Node):
             draw_window(overlay, flock.box, flock.confidence > 0 and not covered)
         keypoints = Keypoints(
             names=NAMES,
-            positions=np.array([self._place_pelvis(middle, ends), *ends]),
+            positions=np.array([self._place_pelvis(middle, ends, seconds), *ends]),
             confidence=np.array([pelvis.confidence[row], *(flock.confidence for flock in flocks)]),
         )
         return Tracked(keypoints, image.replace(pixels=overlay))
@@ -112,11 +120,24 @@ class TrackBodyParts(Node):
             raise InputError("The input `pose` is of another skeleton. Solve it on that of tracking.find_start_pose.")
         return pose.world()[0][[names.index(name) for name in (*_ENDS, "LeftForeArm", "RightForeArm")]]
 
-    def _place_pelvis(self, middle: Floats, ends: Floats) -> Floats:
-        """Keep the silhouette's middle within reach of the head and the feet, since it rises as the legs part."""
+    def _place_pelvis(self, middle: Floats, ends: Floats, seconds: float) -> Floats:
+        """Keep the silhouette's middle within reach of the head and the feet, since it rises as the legs part.
+
+        While the performer stands upright those two leave it no play, which teaches how far off the silhouette is.
+        """
         pelvis = middle + self._pelvis_offset
         across = ends[:, 0] - pelvis[0]
         lowest = ends[HEAD, 1] + math.sqrt(max(self._trunk**2 - across[HEAD] ** 2, 0))
         highest = np.fmax.reduce(ends[_FEET, 1] - np.sqrt(np.maximum(self._leg**2 - across[_FEET] ** 2, 0)))
+        if abs(lowest - highest) < UPRIGHT * self._trunk:
+            self._pelvis_offset[1] -= ((lowest + highest) / 2 - pelvis[1]) * math.expm1(-seconds / OFFSET_MEMORY)
         pelvis[1] = (lowest + highest) / 2 if highest > lowest else np.fmin(np.fmax(pelvis[1], highest), lowest)
         return pelvis
+
+
+def _find_crown(mask: Bools, face: Floats, stature: float) -> float | None:
+    """Return the silhouette's top over the face, which is steadier than its colour, unless something is above it."""
+    reach = 1.8 * FACE_DEPTH * stature
+    box = Box.around(face - (0, reach / 2), (0.05 * stature, reach), mask.shape)
+    row = int(mask[box.area].any(axis=1).argmax())
+    return box.top + row - 0.5 if row else None

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from graph_engine import InputError
-from mocap_core.arrays import Bools, Floats, Pixels
+from mocap_core.arrays import Bools, Floats, Pixels, kernel
 
 Singles = NDArray[np.float32]
 Side = Annotated[int, Field(ge=4, le=20_000)]
@@ -19,6 +19,12 @@ Region = tuple[Corner, Corner, Side, Side]
 HUES = 180
 HUE_BLUR, SATURATION_BLUR = 1.0, 8.0
 """Standard deviations by which the histograms are smoothed, in OpenCV's levels, since a small patch has few pixels."""
+CERTAIN = 0.25
+"""A pixel with this likeness counts as one of the colour, and a less likely one as part of one."""
+LIGHT_CHANGE = 2.0
+"""A pixel that is this many times lighter or darker than the sample is something else, whatever its hue."""
+RARE = 2e-6
+"""The background does not have a hue and saturation that less than this share of the picture shows."""
 
 
 class Box(NamedTuple):
@@ -55,34 +61,61 @@ class View(NamedTuple):
     pixels: Pixels
     mask: Bools | None = None
 
-    def grey(self, box: Box) -> Pixels:
-        """Return part of the picture in grey, with black where it does not count."""
-        grey = np.asarray(cv2.cvtColor(self.pixels[box.area], cv2.COLOR_RGB2GRAY))
-        return grey if self.mask is None else grey * self.mask[box.area]
-
 
 class ColourModel:
-    """A histogram of hue and one of saturation. A pixel is as likely as the less likely of its two."""
+    """A histogram of hue and one of saturation. A pixel is as likely as the less likely of its two.
+
+    Outside a mask, only colours count that the background does not have. A silhouette easily loses a hand before a
+    floor or a door of nearly its colour, since it takes it for a shadow.
+    """
 
     def __init__(self, view: View, sample: Box, floor: float) -> None:
         """Learn from the pixels in `sample`. A likeness under `floor` will count as none."""
         colours = cv2.cvtColor(view.pixels[sample.area], cv2.COLOR_RGB2HSV).reshape(-1, 3)
         if view.mask is not None and view.mask[sample.area].any():
             colours = colours[view.mask[sample.area].ravel()]
-        levels = np.arange(256)
-        hue_gaps = (levels[:, None] - levels + HUES // 2) % HUES - HUES // 2
-        tables = []
-        for channel, gaps in enumerate((hue_gaps / HUE_BLUR, (levels[:, None] - levels) / SATURATION_BLUR)):
-            table = np.exp(-0.5 * gaps**2) @ np.bincount(colours[:, channel], minlength=256)
-            table /= table.max()
-            tables.append(np.where(table >= floor, table, 0).astype(np.float32))
-        self._hue, self._saturation = tables
+        hue_gaps = (np.arange(HUES)[:, None] - np.arange(HUES) + HUES // 2) % HUES - HUES // 2
+        saturation_gaps = np.arange(256)[:, None] - np.arange(256)
+        hue, saturation = (
+            np.exp(-0.5 * gaps**2) @ np.bincount(colours[:, channel], minlength=len(gaps))
+            for channel, gaps in enumerate((hue_gaps / HUE_BLUR, saturation_gaps / SATURATION_BLUR))
+        )
+        table = np.minimum.outer(hue / hue.max(), saturation / saturation.max())
+        self._tables = np.array([table * (table >= floor)] * 2, np.float32)
+        darkest, lightest = np.percentile(colours[:, 2], (10, 90))
+        self._darkest, self._lightest = darkest / LIGHT_CHANGE, min(max(lightest, 1.0) * LIGHT_CHANGE, 255.0)
+        if view.mask is not None:
+            room = cv2.cvtColor(view.pixels, cv2.COLOR_RGB2HSV)
+            counts = cv2.calcHist([room], [0, 1], (~view.mask).view(np.uint8), [HUES, 256], [0, HUES, 0, 256])
+            self._tables[0] *= cv2.blur(counts, (9, 3)) < RARE * view.mask.size
 
     def likeness(self, view: View, box: Box) -> Singles:
         """Return the back-projection of a box: from 0 to 1 for each of its pixels."""
-        colours = cv2.cvtColor(view.pixels[box.area], cv2.COLOR_RGB2HSV)
-        likeness = np.minimum(self._hue.take(colours[..., 0]), self._saturation.take(colours[..., 1]))
-        return likeness if view.mask is None else likeness * view.mask[box.area]
+        return self._look_up(view, box)[0]
+
+    def isolate(self, view: View, box: Box) -> Pixels:
+        """Return a box in grey, with black for whatever has another colour."""
+        return self._look_up(view, box)[1]
+
+    def _look_up(self, view: View, box: Box) -> tuple[Singles, Pixels]:
+        colours = np.asarray(cv2.cvtColor(view.pixels[box.area], cv2.COLOR_RGB2HSV))
+        likeness, grey = np.zeros(colours.shape[:2], np.float32), np.zeros(colours.shape[:2], np.uint8)
+        inside = np.ones(grey.shape, bool) if view.mask is None else view.mask[box.area].copy()
+        _back_project(colours, inside, self._tables, self._darkest, self._lightest, likeness, grey)
+        return likeness, grey
+
+
+@kernel
+def _back_project(
+    colours: Pixels, inside: Bools, tables: Singles, darkest: float, lightest: float, likeness: Singles, grey: Pixels
+) -> None:
+    for row in range(colours.shape[0]):
+        for column in range(colours.shape[1]):
+            value = colours[row, column, 2]
+            if darkest <= value <= lightest:
+                like = tables[1 if inside[row, column] else 0, colours[row, column, 0], colours[row, column, 1]]
+                likeness[row, column] = like
+                grey[row, column] = min(like / CERTAIN, 1.0) * 255 * value / lightest
 
 
 def require_inside(region: Region, shape: tuple[int, ...], parameter: str) -> None:
