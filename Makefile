@@ -3,14 +3,14 @@ BIN := .venv/bin
 READY := .venv/.ready
 VALIDATOR := tests/gltf_validator/node_modules
 
-.PHONY: demo test lint bench check-install install clean
+.PHONY: demo test lint docs bench check-install install clean
 
 demo: install  ## Run the demo, which writes to out/demo.
 	$(BIN)/kinegraph run demo --out out/demo
 
 test: install $(VALIDATOR)  ## Run the tests.
 	sh tools/system-packages.sh test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=2
 
 lint: install  ## Check style, types and the direction of imports.
 	$(BIN)/ruff check .
@@ -18,7 +18,11 @@ lint: install  ## Check style, types and the direction of imports.
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: install  ## Write the node reference and the graph schema, and lay out new ready graphs.
+	$(BIN)/python tools/generate.py
+
 bench: install  ## Measure speed and memory.
+	sh tools/system-packages.sh test
 	$(BIN)/python -m benchmarks
 
 check-install: install  ## Install from a wheel and from git, outside the checkout, and run both.

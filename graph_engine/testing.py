@@ -83,9 +83,7 @@ def run_node(node: Node, out: Path | None = None, /, **inputs: Any) -> dict[str,
     (first, first_files), (second, second_files) = runs
     with suppress(NotStorable):
         if first_files != second_files or any(_bytes(first[port]) != _bytes(second[port]) for port in flows):
-            raise AssertionError(
-                f"{type(node).__name__} gave another result on a second run. Seed what is random."
-            )
+            raise AssertionError(f"{type(node).__name__} gave another result on a second run. Seed what is random.")
     return first
 
 

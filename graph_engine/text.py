@@ -1,6 +1,9 @@
 """Decoding of users' text files, in one place for every reader."""
 
 import codecs
+import locale
+import os
+import re
 from pathlib import Path
 
 from graph_engine.errors import InputError
@@ -16,7 +19,10 @@ _MARKS = (
 
 
 def read_text(path: Path, *, most_bytes: int = 2**30) -> str:
-    """Read a file saved as UTF-8, UTF-16, UTF-32 or Windows-1252. Every line ending becomes a line feed."""
+    """Read a file saved as UTF-8, UTF-16, UTF-32 or in a code page. Every line ending becomes a line feed.
+
+    A file cannot say which code page it is in. KINEGRAPH_ENCODING can, and the default is the system's or Windows-1252.
+    """
     try:
         with path.open("rb") as file:
             if path.stat().st_size > most_bytes:
@@ -27,7 +33,7 @@ def read_text(path: Path, *, most_bytes: int = 2**30) -> str:
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        text = _from_code_page(raw, path)
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged. Export it again.")
     # A tool that adds a mark to a file that has one leaves two. DOS ends files with Ctrl-Z.
@@ -44,3 +50,26 @@ def _encoding(raw: bytes) -> str:
     if start[0::2].count(0) > len(start) // 4:
         return "utf-16-be"
     return "utf-8"
+
+
+def _from_code_page(raw: bytes, path: Path) -> str:
+    if b"\0" in raw:
+        return "\0"
+    named, system = os.environ.get("KINEGRAPH_ENCODING"), locale.getencoding()
+    if named or system.startswith("cp"):
+        try:
+            return raw.decode(named or system, errors="replace")
+        except LookupError:
+            raise InputError(f"KINEGRAPH_ENCODING is '{named}', which is no encoding. Try cp1251 or gbk.") from None
+    lenient = raw.decode("utf-8", errors="replace")
+    strays = lenient.count("\ufffd")
+    if len(re.findall(r"[^\0-\x7f]", lenient)) - strays > 2 * strays:
+        return lenient
+    # Western text has its accented letters one or two at a time. Other scripts have them in runs.
+    if run := re.search(rb"[\x80-\xff]{4}", raw):
+        line = len(raw[: run.end()].splitlines())
+        raise InputError(
+            f"{path}, line {line}: the text is in an unknown code page. Save the file as UTF-8, "
+            "or set KINEGRAPH_ENCODING, such as to cp1251 or gbk."
+        )
+    return raw.decode("cp1252", errors="replace")

@@ -1,5 +1,6 @@
 #!/bin/sh
-# Installs Kinegraph outside the checkout, from a wheel and then from the last commit, and runs it as a user would.
+# Installs Kinegraph outside the checkout, from a wheel and then from the last commit, and runs it and two
+# plugins as a user would.
 set -eu
 
 checkout=$(pwd)
@@ -26,4 +27,18 @@ for source in dist/*.whl "git+file://$checkout"; do
     else
         echo "Skipped multicam: no real recordings at $take"
     fi
+done
+
+echo "== Installing a new plugin and the example plugin"
+venv/bin/kinegraph new-plugin studio
+cp -r "$checkout/examples/balance" balance
+venv/bin/python -m pip install --quiet ./studio ./balance pytest mypy
+venv/bin/kinegraph nodes --json >nodes.json
+grep -q '"studio.measure_height"' nodes.json
+grep -q '"balance.measure_sway"' nodes.json
+venv/bin/python -c 'from node_editor.model.palette import *; assert search(all_choices(), "measure height")[0].pack == "studio"'
+venv/bin/kinegraph run studio_example
+venv/bin/kinegraph run sway points=demo/points.trc
+for plugin in studio balance; do
+    (cd "$plugin" && ../venv/bin/python -m pytest --quiet && ../venv/bin/mypy)
 done

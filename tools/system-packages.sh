@@ -10,9 +10,14 @@ need() { missing="$missing $*"; }
 
 has_library libGL.so.1 || need libgl1
 has_library libglib-2.0.so.0 || need libglib2.0-0
+[ -d /usr/share/fonts/truetype/dejavu ] || need fonts-dejavu-core
 "${PYTHON:-python3}" -c 'import ensurepip' 2>/dev/null || need python3-venv
 if [ "$1" = test ]; then
     command -v npm >/dev/null || need nodejs npm
+    command -v Xvfb >/dev/null || need xvfb
+    command -v xdotool >/dev/null || need xdotool
+    ls /usr/lib/*/dri/swrast_dri.so >/dev/null 2>&1 || need libgl1-mesa-dri
+    has_library libGLX_mesa.so.0 || need libglx-mesa0
     command -v git >/dev/null || need git
 fi
 [ -n "$missing" ] || exit 0

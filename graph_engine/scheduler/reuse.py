@@ -29,17 +29,15 @@ class Reuse:
         self._cache = cache
         self._keys = Keys(list(steps.values()), cache, out)
 
-    def restore(self, collected: Collection[str], previewed: Collection[str]) -> dict[str, Any]:
+    def restore(self, demanded: Collection[str], previewed: Collection[str]) -> dict[str, Any]:
         """Mark as cached every node for which all that is wanted of it is stored, and put that in the store.
 
+        The `demanded` outputs are wanted whoever reads them.
         Of the `previewed` streams, previews will do where the packets are too large to store. Those are returned.
         """
-        wanted = {
-            name: {
-                port for port, flow in step.wired.outputs.items() if not flow.stream or f"{name}.{port}" in collected
-            }
-            for name, step in self._steps.items()
-        }
+        wanted: dict[str, set[str]] = {name: set() for name in self._steps}
+        for name, _, port in (source.rpartition(".") for source in demanded):
+            wanted[name].add(port)
         for name, _, port in (source.rpartition(".") for source in previewed):
             wanted[name].add(port if take_of(self._steps[name].wired.outputs[port].type) else port + _PREVIEWS)
         previews = {}
@@ -47,13 +45,13 @@ class Reuse:
         unjudged = list(self._steps)
         while unjudged:
             name = unjudged.pop()
-            if name in found and not all(self._load(name, port, found[name]) for port in ("", *sorted(wanted[name]))):
+            if name in found and not self._load_all(name, wanted[name], found[name]):
                 del found[name]
                 for feed in self._steps[name].wired.all_feeds:
                     wanted[feed.node].add(feed.port)
                     unjudged.append(feed.node)
         for name, entries in found.items():
-            step, (warnings, notes) = self._steps[name], entries.pop("")
+            step, (warnings, notes, _) = self._steps[name], entries.pop("")
             step.state = "cached"
             step.tallies.append(Tally(warnings=list(warnings), notes=list(notes)))
             for port, value in entries.items():
@@ -85,8 +83,7 @@ class Reuse:
         if not steps or not self._keys.inputs_unchanged():
             return
         for step in steps:
-            record = step.record()
-            entries: dict[str, Any] = {"": (record.warnings, record.notes)}
+            entries: dict[str, Any] = {}
             for port, flow in step.wired.outputs.items():
                 made = recordings if flow.stream else self._store.values
                 if (source := f"{step.name}.{port}") not in made:
@@ -95,9 +92,23 @@ class Reuse:
                     entries[port] = made[source]
                 elif all(isinstance(own, Flipbook) for own in made[source].values()):
                     entries[port + _PREVIEWS] = {lane: list(own) for lane, own in made[source].items()}
-            for port, value in entries.items():
-                with suppress(NotStorable, RecursionError):
-                    self._cache.write(self._key(step.name, port), encode(value))
+            stored = [port for port, value in entries.items() if self._write(step.name, port, value)]
+            values = [port for port in stored if port in step.wired.outputs and not step.wired.outputs[port].stream]
+            record = step.record()
+            self._write(step.name, "", (record.warnings, record.notes, values))
+
+    def _write(self, name: str, port: str, value: Any) -> bool:
+        try:
+            self._cache.write(self._key(name, port), encode(value))
+        except (NotStorable, RecursionError):
+            return False
+        return True
+
+    def _load_all(self, name: str, wanted: set[str], entries: dict[str, Any]) -> bool:
+        """Load a node's messages, the values that could be stored, and what else is wanted. False if one is missing."""
+        if not self._load(name, "", entries):
+            return False
+        return all(self._load(name, port, entries) for port in sorted({*wanted, *entries[""][2]}))
 
     def _key(self, name: str, port: str) -> str:
         return f"{self._keys.of[name]}-{port}"

@@ -230,7 +230,8 @@ class Run:
     def _restore(self) -> None:
         if self._cache:
             self._reuse = Reuse(self._steps, self._store, self._cache, self._shared.out)
-            self._history.update(self._reuse.restore(self._plan.collected, self._previewed(self._steps)))
+            demanded = {*self._plan.collected, *self._keep.values()}
+            self._history.update(self._reuse.restore(demanded, self._previewed(self._steps)))
             for source in self._plan.collected & self._store.recordings.keys():
                 self._collect(self._steps[source.rpartition(".")[0]], source, self._store.recordings[source])
 

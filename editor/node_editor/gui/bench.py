@@ -245,7 +245,9 @@ class Bench:
             if not pin and isinstance(item, str):
                 box = self._desk.session.boxes[item]
                 record = status.records.get(box.full_name) if status else None
-                text = (box.problems[0].text if box.problems else record and record.failure) or box.summary
+                text = (box.problems[0].text if box.problems else record and record.failure) or (
+                    "" if item in self._desk.session.selection else box.summary
+                )
             dpg.set_value(self._tip_text, style.printable(text))
             self._app.look.fit_font(self._tip_text, text)
             dpg.configure_item(self._tip, pos=(mouse.at[0] + 16, mouse.at[1] + 18), show=bool(text))

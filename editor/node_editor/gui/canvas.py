@@ -20,6 +20,7 @@ SMALLEST_TEXT = 12
 LABELS_FROM_ZOOM = 0.68
 DETAIL_FROM_ZOOM = 0.45
 THUMBNAIL_PIXELS = 200
+MOST_ROUTED_NODES = 100
 
 _HEADERS = (
     (52, 84, 122),
@@ -96,15 +97,15 @@ class Canvas:
             if target == self.pointer.detached or not overlap(span, screen):
                 continue
             # Links that pass behind other nodes are faint until one of their own is chosen, to keep the flow plain.
-            wraps = end[0] < start[0] and second[1] > first[3]
+            wraps = second[1] > first[3] and not (0 < end[0] - start[0] < 130 * zoom and second[1] - first[3] < 260)
             alone = len(session.current.nodes[target.node].inputs) == 1
             clear = (0 < end[0] - start[0] < 130 * zoom and abs(end[1] - start[1]) < 260 * zoom) or (
-                wraps and (alone or target.row == 0)
+                wraps and end[0] < start[0] and (alone or target.row == 0)
             )
             chosen = source.node in session.selection or target.node in session.selection
             colour = style.BAD if (target.node, target.name) in broken else style.rgb(source.colour)
             colour, width = (*colour, 235 if clear or chosen else 70), max((2.8 if source.lanes else 1.8) * zoom, 1)
-            if wraps and self._zoom >= DETAIL_FROM_ZOOM:
+            if wraps and len(rectangles) <= MOST_ROUTED_NODES:
                 level = self._free_level(first[3], second[1], rectangles) + 4 * (target.row % 3 - 1)
                 self.painter.return_curve(
                     start, end, stage.to_screen((0, level))[1], (14 + 3 * (target.row % 3)) * zoom, colour, width

@@ -8,7 +8,7 @@ import dearpygui.dearpygui as dpg
 import numpy as np
 from numpy.typing import NDArray
 
-from node_editor.gui.style import Colour, Style, printable
+from node_editor.gui.style import WIDE_FONT_GAIN, Colour, Style, is_wide, printable
 from node_editor.model.boxes import Point, Rectangle, text_width
 
 CLEAR = (0, 0, 0, 0)
@@ -52,7 +52,7 @@ class Painter:
         )
 
     def return_curve(self, start: Point, end: Point, level: float, bend: float, colour: Colour, width: float) -> None:
-        """Draw a link that goes back to the left, along the height `level`, as a line of text wraps."""
+        """Draw a link to a lower row, along the height `level`, as a line of text wraps."""
         corners = [
             start,
             (start[0] + bend, start[1]),
@@ -83,13 +83,15 @@ class Painter:
         if text_width(text, size) > room + size / 2:
             text = text[: max(int(len(text) * room / text_width(text, size)) - 1, 0)] + "\u2026"
         left = at[0] - align * self.width(text, size) if align else at[0]
-        item = dpg.draw_text((round(left), round(at[1])), text, color=colour, size=size, parent=self.drawlist)
+        height = round(size * WIDE_FONT_GAIN) if is_wide(text) else size
+        place = round(left), round(at[1] - (height - size) / 2)
+        item = dpg.draw_text(place, text, color=colour, size=height, parent=self.drawlist)
         self.style.fit_font(item, text, size / self.style.scale)
 
     def width(self, text: str, size: float) -> float:
         """Return a line's width in the window's font."""
-        measured = dpg.get_text_size(text) if text.isascii() else None
-        return measured[0] * size / measured[1] if measured and measured[1] else text_width(text, size)
+        measured = dpg.get_text_size(text, font=self.style.font(is_wide(text), size / self.style.scale) or 0)
+        return measured[0] if measured and measured[1] else text_width(text, size)
 
     def picture(self, pixels: NDArray[np.uint8], area: Rectangle) -> None:
         """Draw RGB or grey pixels over a rectangle."""

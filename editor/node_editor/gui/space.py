@@ -26,7 +26,7 @@ class Orbit:
 
     yaw: float = 0.5
     pitch: float = 0.3
-    zoom: float = 1.0
+    zoom: float = 0.8
     centre: Floats | None = None
     radius: float = 1.0
 

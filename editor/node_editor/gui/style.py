@@ -11,6 +11,7 @@ import dearpygui.dearpygui as dpg
 Colour = tuple[int, ...]
 
 FONT_SIZE = 15
+WIDE_FONT_GAIN = 1.2  # CJK fonts leave more room between lines, so the same height gives smaller letters.
 
 CANVAS: Colour = (24, 27, 33)
 GRID: Colour = (31, 35, 42)
@@ -57,7 +58,7 @@ class Style:
         self.scale = scale
         self._registry = dpg.add_font_registry()
         self._fonts: dict[tuple[bool, float], Any] = {}
-        if font := self._font(False, FONT_SIZE):
+        if font := self.font(False, FONT_SIZE):
             dpg.bind_font(font)
         dpg.bind_theme(self._theme())
         self.primary = _coloured(
@@ -73,8 +74,8 @@ class Style:
 
     def fit_font(self, item: Any, text: str, size: float = FONT_SIZE) -> Any:
         """Give an item a font that has the letters of `text`, and return it. The CJK font loads when first needed."""
-        wide = not text.isascii() and any(letter >= "\u2e80" for letter in text)
-        if (wide or size != FONT_SIZE) and (font := self._font(wide, size)):
+        wide = is_wide(text)
+        if (wide or size != FONT_SIZE) and (font := self.font(wide, size)):
             dpg.bind_item_font(item, font)
         return item
 
@@ -89,11 +90,11 @@ class Style:
             self.text(text, wrap=self(320))
         return item
 
-    def _font(self, wide: bool, size: float) -> Any:
+    def font(self, wide: bool, size: float) -> Any:
+        """Return the usual or the CJK font at a size, or None if the system has none."""
         if (wide, size) not in self._fonts:
             file = _font_file(wide)
-            # CJK fonts leave more room between lines, so the same height gives smaller letters.
-            pixels = self(size * (1.2 if wide else 1))
+            pixels = self(size * (WIDE_FONT_GAIN if wide else 1))
             self._fonts[wide, size] = file and dpg.add_font(file, pixels, parent=self._registry)
         return self._fonts[wide, size]
 
@@ -123,6 +124,11 @@ class Style:
                 for name in ("Button", "ButtonHovered", "ButtonActive"):
                     dpg.add_theme_color(getattr(dpg, f"mvThemeCol_{name}"), mix(CONTROL, PANEL, 0.6))
         return theme
+
+
+def is_wide(text: str) -> bool:
+    """Tell whether text needs the CJK font."""
+    return not text.isascii() and any(letter >= "\u2e80" for letter in text)
 
 
 def printable(text: str) -> str:

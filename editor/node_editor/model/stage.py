@@ -8,7 +8,8 @@ from node_editor.model.session import Session
 
 ZOOMS = (0.08, 2.5)
 PIN_REACH_PIXELS = 11
-FIT_MARGIN_PIXELS = 14
+FIT_MARGIN_PIXELS = 8
+LINK_ROOM = 20
 MINIMAP_PIXELS = (150, 100)
 
 
@@ -48,6 +49,7 @@ class Stage:
     def fit(self, *, selection: bool = False) -> None:
         """Show everything, or just the selection if there is one."""
         left, top, right, bottom = self.bounds(selection=selection)
+        left, right = left - LINK_ROOM, right + LINK_ROOM
         room = [max(length - 2 * FIT_MARGIN_PIXELS * self.scale, 1) for length in self.size]
         self.zoom = max(
             min(room[0] / (right - left), room[1] / (bottom - top), 1.15 * self.scale), ZOOMS[0] * self.scale

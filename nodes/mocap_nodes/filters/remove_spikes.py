@@ -23,7 +23,7 @@ class RemoveSpikes(Node):
         thresholds = np.full(points.positions.shape[:2], self.threshold)
         if points.uncertainty is not None:
             # A leap that as many cameras saw as usual is more likely a punch than a mistake.
-            errors = np.nan_to_num(points.uncertainty, nan=np.inf)
+            errors = np.nan_to_num(points.uncertainty, nan=np.inf, posinf=np.inf)
             thresholds[errors <= WELL_SEEN_RATIO * np.median(errors, axis=0)] *= WELL_SEEN_MARGIN
         tracks = zip(points.positions.swapaxes(0, 1), thresholds.T)
         spikes = np.column_stack([find_spikes(points.times, track, threshold) for track, threshold in tracks])
