@@ -1,7 +1,8 @@
 """Five flocks on one body, and what they do when they meet (Unzueta 2009, section 3.3).
 
-Where windows overlap, the one behind stops its flow and goes by the colour that still shows, or coasts. Beyond the
-thesis, a part that stays lost is looked for in the colour that no other window holds.
+Where windows overlap, one that is behind and still stops its flow and waits, so that the one in front cannot carry it
+off. Two that both move keep to their courses until they have passed. Beyond the thesis, a part that stays lost is
+looked for in the colour that no other window holds.
 """
 
 import math
@@ -27,10 +28,10 @@ BEYOND_FINGERS, PROBE = 0.085, 0.04
 """How far from a hand's middle there should be no more skin, and the side of the square that is looked at there."""
 NEAR, OVERLAP, MERGED = 1.8, 0.9, 0.7
 """In windows: two so near share out the colour, a still one behind waits, and their patches have run into one."""
-STILL = 0.2
+STILL = 0.15
 """A window that moves less than this in a second is still."""
-PATIENCE, RETRY = 0.25, 0.1
-"""Seconds for which a part must be lost, faint or covered before it is looked for, and between searches."""
+PATIENCE, RETRY = 0.25, 0.05
+"""Seconds for which a part must be lost, faint or on another's colour before it is looked for, and between searches."""
 SEARCH = 0.6
 """How far they reach."""
 LEAST_FIND = 0.3
@@ -39,6 +40,9 @@ FORGET = 1.0
 """Seconds after which a lost part is looked for at home, not where it was last seen."""
 MOST_CROSSED = {HANDS: 0.32, FEET: 0.2}
 """A left and a right that seem to be crossed by more than this have changed places."""
+LEFT_BY_EROSION = 0.6
+"""The share of a small hand that is left once specks are taken out of the colour."""
+_SPECK = np.ones((2, 2), np.uint8)
 _NOT_ITSELF = np.diag([np.inf] * len(WINDOWS))
 
 
@@ -114,14 +118,15 @@ class BodyFlocks:
         face = self._face(view)
         for part, flock in enumerate(self.flocks):
             # A face is larger than a hand, and may keep the window of one that has passed over it.
-            on_face = part in HANDS and _holds(face, flock.centre)
+            on_face = part in HANDS and not self.covered[part] and _holds(face, flock.centre)
             doubtful = on_face or flock.confidence < LEAST_FIND or self._over_still[part]
             self._doubt[part] = self._doubt[part] + seconds if doubtful else 0.0
             if self._doubt[part] < PATIENCE:
                 continue
             self._doubt[part] -= RETRY
             near = pelvis + HOMES[part] * self._stature if flock.lost_for > FORGET else flock.centre
-            taken = [other.box for other in self.flocks if other.confidence] + [face] * (part != HEAD)
+            others = [other for other in self.flocks if other is not flock or not self._over_still[part]]
+            taken = [other.box for other in others if other.confidence] + [face] * (part != HEAD)
             if (found := _search(flock, view, near, SEARCH * self._stature, taken)) is not None:
                 flock.move_to(found)
 
@@ -132,9 +137,12 @@ def _search(flock: Flock, view: View, near: Floats, radius: float, taken: Sequen
     colour = np.minimum(flock.colours.likeness(view, box), CERTAIN)
     for left, top, right, bottom in taken:
         colour[max(top - box.top, 0) : max(bottom - box.top, 0), max(left - box.left, 0) : max(right - box.left, 0)] = 0
+    colour = np.asarray(cv2.erode(colour, _SPECK))
     size = (round(flock.size[0]), round(flock.size[1]))
     fill = cv2.boxFilter(colour, -1, size, normalize=False, borderType=cv2.BORDER_CONSTANT)
-    rows, columns = np.nonzero((fill >= LEAST_FIND * CERTAIN * flock.first_count) & (colour == CERTAIN))
+    rows, columns = np.nonzero(
+        (fill >= LEFT_BY_EROSION * LEAST_FIND * CERTAIN * flock.first_count) & (colour == CERTAIN)
+    )
     if not len(rows):
         return None
     places = np.column_stack([columns, rows]) + box.corner

@@ -6,7 +6,8 @@ pixels of the window take their places. The window sits on the flock's centroid.
 
 The thesis has one process noise for every speed. Here it follows how sharply the flock has lately turned, so that
 one setting serves both a fast swing and a slow pass behind an obstacle. And when the flow fails or much of the colour
-has gone, it is tried again from the best place for that colour near by.
+has gone, it is tried again from the best place for that colour near by. The flow sees only that colour, since a
+patterned background would hold back a small hand.
 """
 
 import math
@@ -17,7 +18,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from mocap_core.arrays import Floats
+from mocap_core.arrays import Floats, Pixels
 from mocap_nodes.tracking.features import COLUMNS, gate, refill, sift, weigh
 from mocap_nodes.tracking.windows import CERTAIN, Box, ColourModel, Singles, View
 
@@ -85,6 +86,7 @@ class Flock:
         self._velocity: Floats = np.zeros(2)
         self._rivals: list[tuple[Floats, Floats]] = []
         self._blind_for = 0.0
+        self._patch: tuple[View | None, Floats, Box, Pixels] = None, centre, middle, np.empty((0, 0), np.uint8)
         # Nothing is known of its speed yet, so any first step is believed.
         self._surprise = max(size) / 2
         first = self._look(centre, _NO_ROWS)
@@ -172,10 +174,17 @@ class Flock:
             return self._look(guess, _NO_ROWS)
         settings, shape, rows = self._settings, before.pixels.shape, self._rows.copy()
         reach = (FLOW_REACH * max(self.size),) * 2
-        old, new = Box.around(self.centre, reach, shape), Box.around(guess, reach, shape)
+        new = Box.around(guess, reach, shape)
+        # The last frame's patch serves again if the part turned out to be near its middle.
+        view, middle, old, was = self._patch
+        if view is not before or math.dist(middle, self.centre) > min(self.size) / 4:
+            old = Box.around(self.centre, reach, shape)
+            was = self.colours.isolate(before, old)
+        now = self.colours.isolate(self._view, new)
+        self._patch = self._view, guess, new, now
         found, followed, _ = cv2.calcOpticalFlowPyrLK(
-            self.colours.isolate(before, old),
-            self.colours.isolate(self._view, new),
+            was,
+            now,
             (rows[:, :2] - old.corner).astype(np.float32),
             (rows[:, :2] + (guess - self.centre - new.corner)).astype(np.float32),
             winSize=(settings.flow_window,) * 2,

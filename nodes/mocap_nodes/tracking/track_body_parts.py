@@ -32,7 +32,7 @@ class Tracked(NamedTuple):
 
 
 class TrackBodyParts(Node):
-    """Follow the head, hands and feet by their colours from the start pose on, and keep them apart when they overlap."""
+    """Follow the head, hands and feet by their colours from the start pose on, and tell them apart as they overlap."""
 
     features: int = Field(10, ge=1, le=200, description="How many features place each window.")
     colour_floor: float = Field(0.01, gt=0, lt=1, description="The least likeness of a colour that counts, of 1.")

@@ -39,9 +39,11 @@ class Box(NamedTuple):
     def around(cls, centre: Floats, size: tuple[float, float], shape: tuple[int, ...]) -> Self:
         """Return the box of a width and height that lies nearest to `centre` within a picture of that shape."""
         x, y = centre.tolist()
-        width, height = min(max(round(size[0]), 1), shape[1]), min(max(round(size[1]), 1), shape[0])
-        left = min(max(round(x - (width - 1) / 2), 0), shape[1] - width)
-        top = min(max(round(y - (height - 1) / 2), 0), shape[0] - height)
+        width, height = round(size[0]) or 1, round(size[1]) or 1
+        left, top = round(x - (width - 1) / 2), round(y - (height - 1) / 2)
+        if not (0 <= left <= shape[1] - width and 0 <= top <= shape[0] - height):
+            width, height = min(width, shape[1]), min(height, shape[0])
+            left, top = min(max(left, 0), shape[1] - width), min(max(top, 0), shape[0] - height)
         return cls(left, top, left + width, top + height)
 
     @property
@@ -74,6 +76,8 @@ class ColourModel:
         colours = cv2.cvtColor(view.pixels[sample.area], cv2.COLOR_RGB2HSV).reshape(-1, 3)
         if view.mask is not None and view.mask[sample.area].any():
             colours = colours[view.mask[sample.area].ravel()]
+        # A cuff or a highlight in the sample would let in all that is grey, whose hue is only noise.
+        colours = colours[colours[:, 1] >= np.median(colours[:, 1]) / 2]
         hue_gaps = (np.arange(HUES)[:, None] - np.arange(HUES) + HUES // 2) % HUES - HUES // 2
         saturation_gaps = np.arange(256)[:, None] - np.arange(256)
         hue, saturation = (
@@ -98,7 +102,7 @@ class ColourModel:
         return self._look_up(view, box)[1]
 
     def _look_up(self, view: View, box: Box) -> tuple[Singles, Pixels]:
-        colours = np.asarray(cv2.cvtColor(view.pixels[box.area], cv2.COLOR_RGB2HSV))
+        colours = np.asarray(cv2.cvtColor(view.pixels[box.area], cv2.COLOR_RGB2HSV), np.uint8)
         likeness, grey = np.zeros(colours.shape[:2], np.float32), np.zeros(colours.shape[:2], np.uint8)
         inside = np.ones(grey.shape, bool) if view.mask is None else view.mask[box.area].copy()
         _back_project(colours, inside, self._tables, self._darkest, self._lightest, likeness, grey)

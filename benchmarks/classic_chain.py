@@ -1,0 +1,30 @@
+"""The speed of classic_single_camera on video files of a simulated performer, from decoding to written files."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.measuring import Row, best_seconds
+from graph_engine import Graph
+from tests.mocap_nodes.simulation.stage import film, front_camera, perform
+from tests.support.videos import write_video
+
+SCRIPT = ("star", "hands_up", "crouch", "left_punch", "right_punch", "swap_hands", "wave", "sidestep")
+RATE = 30
+
+
+def measure() -> Iterator[Row]:
+    for width, height, least in ((320, 240, 10), (640, 480, 1)):
+        frames = _frames_a_second(width, height)
+        yield Row(f"classic_single_camera, {width}x{height}", f"{frames:.0f} frames/s")
+        yield Row("against the camera's 30 Hz", f"{frames / RATE:.1f}x", f"at least {least}x", frames >= least * RATE)
+
+
+def _frames_a_second(width: int, height: int) -> float:
+    motion = perform(*SCRIPT, rate=RATE)
+    camera = front_camera(width=width, height=height, radius=3.2, elevation=1.1, field_of_view=45)
+    shots = film(camera, motion, markers={}, skin="#c98f78", shoes="#d02838", empty_until=0.8)
+    with TemporaryDirectory() as folder:
+        video = write_video(Path(folder, "take.mp4"), (shot.image.pixels for _, shot in shots), rate=RATE)
+        graph = Graph.load("classic_single_camera").set({"video": video})
+        return len(motion.times) / best_seconds(lambda: graph.run(folder, cache=False), repeats=3)
