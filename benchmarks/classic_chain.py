@@ -1,4 +1,4 @@
-"""The speed of classic_single_camera on video files of a simulated performer, from decoding to written files."""
+"""classic_single_camera on a simulated performer: its speed from video to written files, and hands that cross."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,10 +7,13 @@ from tempfile import TemporaryDirectory
 from benchmarks.measuring import Row, best_seconds
 from graph_engine import Graph
 from tests.mocap_nodes.simulation.stage import film, front_camera, perform
+from tests.mocap_nodes.tracking.filmed import crossing
 from tests.support.videos import write_video
 
 SCRIPT = ("star", "hands_up", "crouch", "left_punch", "right_punch", "swap_hands", "wave", "sidestep")
 RATE = 30
+CROSSINGS = range(200, 260)
+"""Seeds that no test uses."""
 
 
 def measure() -> Iterator[Row]:
@@ -18,6 +21,11 @@ def measure() -> Iterator[Row]:
         frames = _frames_a_second(width, height)
         yield Row(f"classic_single_camera, {width}x{height}", f"{frames:.0f} frames/s")
         yield Row("against the camera's 30 Hz", f"{frames / RATE:.1f}x", f"at least {least}x", frames >= least * RATE)
+    kept = [sum(crossing(seed) for seed in CROSSINGS[first::2]) for first in (0, 1)]
+    for kind, (depth, flat) in zip(("both move", "one is still"), kept):
+        yield Row(f"hands kept apart of {len(CROSSINGS) // 2} when {kind}, with depth and without", f"{depth}, {flat}")
+    share = (kept[0][0] + kept[1][0]) / len(CROSSINGS)
+    yield Row("hands kept apart, with depth", f"{share:.0%}", "at least 90%", bool(share >= 0.9))
 
 
 def _frames_a_second(width: int, height: int) -> float:

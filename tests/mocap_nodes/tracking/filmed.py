@@ -68,3 +68,10 @@ def kept_identity(found, truth):
     crossed = gaps.argmin()
     parted = (np.arange(len(gaps)) > crossed) & (gaps > 0.3 * PIXELS_PER_METRE)
     return bool((right[crossed] or gaps[crossed] > -0.1 * PIXELS_PER_METRE) and right[parted].all())
+
+
+def crossing(seed):
+    """Tell whether hands kept their identity, with depth and without. Both move if the seed is even, else only one."""
+    height, move = 1.55 + 0.04 * (seed % 10), ("swap_hands", "pass_hand")[seed % 2]
+    take = film(move, skin=SKINS[seed % 5], height=height, speed=1 + 0.2 * ((seed + 2) % 3), seed=seed)
+    return np.array([kept_identity(track(take, height, depth=depth)[0], take.truth) for depth in (True, False)], int)

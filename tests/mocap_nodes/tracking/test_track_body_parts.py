@@ -1,7 +1,7 @@
 import numpy as np
 
 from mocap_core import Image, Mask
-from tests.mocap_nodes.tracking.filmed import PIXELS_PER_METRE, SKINS, film, kept_identity, track
+from tests.mocap_nodes.tracking.filmed import PIXELS_PER_METRE, crossing, film, track
 
 
 def metres_off(found, take):
@@ -9,11 +9,7 @@ def metres_off(found, take):
 
 
 def test_hands_that_cross_keep_their_identity_and_do_worse_with_no_depth():
-    kept = np.zeros(2, int)
-    for index in range(10):
-        height, move = 1.55 + 0.04 * index, ("swap_hands", "pass_hand")[index % 2]
-        take = film(move, skin=SKINS[index % 5], height=height, speed=1 + 0.2 * (index % 3), seed=100 + index)
-        kept += [kept_identity(track(take, height, depth=depth)[0], take.truth) for depth in (True, False)]
+    kept = sum(crossing(seed) for seed in range(100, 110))
     print(f"crossings of 10 that kept their identity, with and without depth: {kept}")
     assert kept[0] >= 9
     assert kept[1] < kept[0]

@@ -68,16 +68,22 @@ def test_a_window_or_a_mask_that_does_not_fit_the_picture_is_refused():
         opened(TrackWindow(window=(0, 0, 40, 40))).process(image, 0, Mask(pixels=np.ones((10, 20), bool)))
 
 
-def test_the_flock_follows_real_juggling_balls(data):
+@pytest.mark.parametrize(("method", "balls"), [("flock", 2), ("blob", 3)])
+def test_real_juggling_balls_are_followed(data, method, balls):
     folder = data / "video/juggling"
     pictures = [cv2.imread(str(file), cv2.IMREAD_COLOR_RGB) for file in sorted((folder / "frames").iterdir())]
     marked = loadmat(folder / "gt1.mat")["gt1"][1:].reshape(3, 2, -1)[:, ::-1].transpose(0, 2, 1) - 1.0
     near = [
-        (np.linalg.norm(follow(pictures, (*(truth[0] - 20).astype(int).tolist(), 41, 41)) - truth, axis=1) < 15).sum()
+        (
+            np.linalg.norm(
+                follow(pictures, (*(truth[0] - 20).astype(int).tolist(), 41, 41), method=method) - truth, axis=1
+            )
+            < 15
+        ).sum()
         for truth in marked
     ]
-    print(f"frames of {len(pictures)} within 15 px of the red, green and yellow ball: {np.array(near)}")
-    assert min(near[1:]) >= 0.9 * len(pictures)
+    print(f"{method}: frames of {len(pictures)} within 15 px of the red, green and yellow ball: {np.array(near)}")
+    assert min(near[-balls:]) >= 0.9 * len(pictures)
 
 
 def test_a_real_face_keeps_its_window_while_a_hand_moves_under_it(data):
