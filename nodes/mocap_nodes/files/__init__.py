@@ -10,5 +10,20 @@ def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.files.read_calibration import ReadCalibration
     from mocap_nodes.files.read_keypoints import ReadKeypoints
     from mocap_nodes.files.tables import WriteSegments, WriteTrc
+    from mocap_nodes.files.takes import ReadPoints, ReadSegments, ReadSignal, ReadTake, WriteCsv
 
-    return [ReadBvh, ReadC3d, ReadCalibration, ReadKeypoints, WriteBvh, WriteGltf, WriteSegments, WriteTrc]
+    return [
+        ReadBvh,
+        ReadC3d,
+        ReadCalibration,
+        ReadKeypoints,
+        WriteBvh,
+        WriteGltf,
+        WriteSegments,
+        WriteTrc,
+        ReadTake,
+        ReadPoints,
+        ReadSignal,
+        ReadSegments,
+        WriteCsv,
+    ]

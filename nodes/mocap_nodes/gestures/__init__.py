@@ -15,7 +15,10 @@ def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.gestures.learn_gestures import LearnGestures
     from mocap_nodes.gestures.learn_moves import LearnMoves
     from mocap_nodes.gestures.limb_files import ReadActions, ReadLimbPoses
+    from mocap_nodes.gestures.model_file import ReadModel, WriteModel
     from mocap_nodes.gestures.move_files import ReadMoves, WriteMoves
+    from mocap_nodes.gestures.read_examples import ReadExamples
+    from mocap_nodes.gestures.record_examples import RecordExamples
     from mocap_nodes.gestures.show_instructor import CutClips, ShowInstructor
     from mocap_nodes.gestures.spot_gestures import SpotGestures
     from mocap_nodes.gestures.spot_moves import SpotMoves
@@ -32,6 +35,10 @@ def kinegraph_nodes() -> list[type[Node]]:
         LearnPoses,
         ReadActions,
         ReadLimbPoses,
+        ReadExamples,
+        RecordExamples,
+        ReadModel,
+        WriteModel,
         SpotGestures,
         SpotPoses,
         TraceMotion,

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from graph_engine import Node
 from mocap_core import Segments
+from mocap_core.formats.takes import AnyTake
 from mocap_nodes.gestures.features import Recording
 from mocap_nodes.gestures.model import GestureModel
 
@@ -14,7 +15,7 @@ class ClassifyGestures(Node):
     def process(
         self,
         model: GestureModel,
-        movement: Annotated[Recording, "The same points or channels as the examples."],
+        movement: Annotated[Recording | AnyTake, "The same points or channels as the examples."],
         segments: Annotated[Segments, "The stretches to name. Their labels are ignored."],
     ) -> Segments:
         frames = model.examples.features.measure_take(movement)

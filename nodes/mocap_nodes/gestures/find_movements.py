@@ -7,6 +7,7 @@ from pydantic import Field
 
 from graph_engine import Node, Stream
 from mocap_core import Segment
+from mocap_core.formats.takes import AnyFrame
 from mocap_nodes.gestures.features import FeatureNames, Features, Instant, choose_features
 from mocap_nodes.gestures.spotter import HISTORY, Span, Spotter
 
@@ -26,7 +27,9 @@ class FindMovements(Node):
         self._spotter = Spotter(self.threshold, self.pause, ceiling=self.threshold)
         self._time = 0.0
 
-    def process(self, movement: Annotated[Instant, "Points, poses or sensor values."], time: float) -> Stream[Segment]:
+    def process(
+        self, movement: Annotated[Instant | AnyFrame, "Points, poses or sensor values."], time: float
+    ) -> Stream[Segment]:
         self._features = self._features or choose_features(movement, self.features)
         self._time = time
         yield from self._segment(self._spotter.push(self._features.measure(movement, time)), time)

@@ -140,7 +140,7 @@ class SpotPoses(Node):
 
 def _poses(frames: Frames) -> Floats:
     """Return each frame as a movement of one state: (time, 1, feature, axis)."""
-    return (frames.values / frames.units[..., None])[:, None]
+    return frames.postures()[:, None]
 
 
 def _median(poses: Floats) -> Floats:

@@ -1,7 +1,9 @@
-"""Learns gestures from a labelled take, for Unzueta's spotter and nearest neighbours (2009)."""
+"""Learns gestures from labelled takes: a few examples for Unzueta's nearest neighbours (2009), or many for a forest."""
 
+from collections import Counter
 from collections.abc import Sequence
-from typing import Annotated
+from itertools import pairwise
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,10 +11,14 @@ from pydantic import Field
 from graph_engine import InputError, Node
 from mocap_core import Segment, Segments
 from mocap_core.arrays import Floats
-from mocap_nodes.gestures.features import FeatureNames, Features, Frames, Recording, choose_features
+from mocap_core.formats.takes import AnyTake
+from mocap_nodes.gestures.features import FeatureNames, Features, Frames, Recording
+from mocap_nodes.gestures.forest import LONG_TICKS, Forest
+from mocap_nodes.gestures.grow_forest import grow_forest
+from mocap_nodes.gestures.lessons import LabelledTake, LabelledTakes, Lesson, measure_lessons
 from mocap_nodes.gestures.model import GestureModel
-from mocap_nodes.gestures.neighbours import Distance, Examples, Voters, describe, labelled_frames, learn_limits
-from mocap_nodes.gestures.spotter import ABOVE_REST, HISTORY, moving_part, speeds_of
+from mocap_nodes.gestures.neighbours import Distance, Examples, Voters, describe, learn_limits
+from mocap_nodes.gestures.spotter import ABOVE_REST, HISTORY, SPEED_SPAN, moving_part, speeds_of
 from mocap_nodes.gestures.states import spread, to_states
 
 THRESHOLD_SHARES = (0.25, 0.6)
@@ -31,12 +37,33 @@ STILL = 1e-9
 """A speed or a size below this is rounding error."""
 BUILD_ALLOWANCE = 0.02
 """Body heights. Adds to a gesture's size, since proportions and stance set people apart however little they move."""
+FOREST_EXAMPLES = 8
+"""How many examples most gestures need for the forest to be chosen."""
+FLOWING_EXAMPLES = 3
+"""How many suffice if the gestures run into each other, which the neighbours cannot cut."""
+FOREST_LENIENCY = 1.5
+"""How much further than the neighbours the forest lets a gesture be from its examples."""
 
 
 class LearnGestures(Node):
-    """Learn gestures from a take in which each is labelled at least once."""
+    """Learn gestures from takes in which each is labelled at least once.
+
+    A few examples are kept for a vote of the nearest neighbours. Many train a forest, which needs no pauses.
+    """
 
     features: FeatureNames = ()
+    learner: Literal["auto", "neighbours", "forest"] = Field(
+        "auto",
+        description=f"`auto` takes the forest from {FOREST_EXAMPLES} examples of most gestures, or from "
+        f"{FLOWING_EXAMPLES} if they run into each other, unless `distance`, `centre`, `rescale` or `threshold` is "
+        "set.",
+    )
+    mirror: bool = Field(
+        True, description="Let the forest accept either side of the body, unless the examples show that sides matter."
+    )
+    order: bool = Field(
+        True, description="Let the forest favour the orders in which the examples' gestures run into each other."
+    )
     distance: Distance = Field(
         "spline", description="spline stretches a gesture evenly in time. dtw also forgives an uneven pace."
     )
@@ -59,22 +86,52 @@ class LearnGestures(Node):
 
     def process(
         self,
-        examples: Annotated[Recording, "A take that shows the gestures, with pauses between them."],
-        labels: Annotated[Segments, "When each example starts and ends, and its gesture's name."],
+        examples: Annotated[
+            Recording | AnyTake | LabelledTakes, "A take that shows the gestures, or a folder of them."
+        ],
+        labels: Annotated[Segments | None, "For one take: when each example starts and ends, and its name."] = None,
     ) -> GestureModel:
-        features = choose_features(examples, self.features)
-        frames = features.measure_take(examples)
-        labelled = labelled_frames(frames, labels)
-        items = [item for item, _ in labelled]
-        speeds = speeds_of(frames)
-        inside = [speeds[(speeds[:, 0] >= item.start) & (speeds[:, 0] <= item.end)] for item in items]
+        features, lessons = measure_lessons(_takes(examples, labels), self.features)
+        for_neighbours = self.distance != "spline" or self.centre or self.rescale or self.threshold
+        if self.learner == "neighbours" or (self.learner == "auto" and (for_neighbours or not is_plenty(lessons))):
+            model = self._learn_neighbours(features, lessons, cutting=True)
+            how = f"by their nearest neighbours. Movement starts at {model.threshold:.3g} {features.unit} a second."
+        else:
+            lessons = [self._usable(lesson) for lesson in lessons]
+            model = self._learn_neighbours(features, lessons, cutting=False)
+            trimmed = [_trimmed(lesson, model.threshold) for lesson in lessons]
+            forest = grow_forest(trimmed, features, mirror=self.mirror, order=self.order)
+            examples_kept = model.examples if self.unknown_distance else _lenient(model.examples, forest)
+            model = model.replace(forest=forest, examples=examples_kept)
+            sides = ", made with either side" if forest.mirrored else ""
+            how = "with a forest{}. A gesture comes out {:.1f} to {:.1f} s after its end.".format(sides, *forest.delays)
+        self.context.note(f"Learnt {', '.join(dict.fromkeys(model.examples.labels))} {how}")
+        return model
+
+    def _usable(self, lesson: Lesson) -> Lesson:
+        """Leave out labels with nothing to learn from. Among many, one of them need not stop the rest."""
+        items = []
+        for item in lesson.items:
+            part = lesson.frames.between(item.start, item.end)
+            if np.ptp(part.times) < SPEED_SPAN or not part.seen().any():
+                self.context.warn(f"{describe(item)} has too few known frames, and is left out.")
+            else:
+                items.append(item)
+        return lesson._replace(items=tuple(items))
+
+    def _learn_neighbours(self, features: Features, lessons: Sequence[Lesson], *, cutting: bool) -> GestureModel:
+        items = [item for lesson in lessons for item in lesson.items]
+        if not items:
+            raise InputError("No label has enough known frames. Check their times, or choose other `features`.")
+        inside, between = _speeds(lessons)
         rest = RESTING_BODY_SPEED if features.torso else 0.0
-        threshold, ceiling = (self.threshold,) * 2 if self.threshold else learn_threshold(speeds, items, rest)
+        threshold, ceiling = (self.threshold,) * 2 if self.threshold else learn_threshold(items, inside, between, rest)
         for item, own in zip(items, inside):
-            if (own[:, 1] >= threshold).sum() < 2:
+            if cutting and (own[:, 1] >= threshold).sum() < 2:
                 self.context.warn(f"{describe(item)} is too slow or short to be spotted. Check it, and `threshold`.")
-        moving = [moving_part(part, threshold) for _, part in labelled]
-        model = GestureModel(
+        parts = (lesson.frames.between(item.start, item.end) for lesson in lessons for item in lesson.items)
+        moving = [moving_part(part, threshold) for part in parts]
+        return GestureModel(
             examples=self._examples(features, items, moving),
             durations=np.array([np.ptp(part.times) for part in moving]),
             threshold=threshold,
@@ -84,9 +141,6 @@ class LearnGestures(Node):
             centre=self.centre,
             rescale=self.rescale,
         )
-        learnt = ", ".join(dict.fromkeys(model.examples.labels))
-        self.context.note(f"Learnt {learnt}. Movement starts at {threshold:.3g} {features.unit} a second.")
-        return model
 
     def _examples(self, features: Features, items: Sequence[Segment], movements: Sequence[Frames]) -> Examples:
         forms = []
@@ -117,25 +171,66 @@ class LearnGestures(Node):
         )
 
 
-def learn_threshold(speeds: Floats, items: Sequence[Segment], least_rest: float) -> tuple[float, float]:
-    """From rows of time and speed, return a speed between rest and the slowest gesture, and the most it may be."""
-    times, values = speeds.T
-    unlabelled = np.ones(len(times), dtype=bool)
+def _takes(examples: Recording | AnyTake | LabelledTakes, labels: Segments | None) -> Sequence[LabelledTake]:
+    if isinstance(examples, LabelledTakes):
+        if labels is not None:
+            raise InputError("A folder of examples has its own labels. Remove the link to `labels`.")
+        return examples.takes
+    take = examples.take if isinstance(examples, AnyTake) else examples
+    return [LabelledTake(name="", take=take, labels=labels.items if labels else ())]
+
+
+def is_plenty(lessons: Sequence[Lesson]) -> bool:
+    """Tell whether there are enough examples for the forest to do better than the neighbours."""
+    counts = Counter(item.label for lesson in lessons for item in lesson.items)
+    gaps = [after.start - before.end for lesson in lessons for before, after in pairwise(lesson.items)]
+    flowing = bool(gaps) and np.quantile(gaps, 0.25) < HISTORY
+    return bool(np.median(list(counts.values())) >= (FLOWING_EXAMPLES if flowing else FOREST_EXAMPLES))
+
+
+def _lenient(examples: Examples, forest: Forest) -> Examples:
+    """Widen the unknown distances. Two walks that are out of step lie up to twice their size apart."""
+    is_long = np.array([forest.lengths[forest.labels.index(label)] >= LONG_TICKS for label in examples.labels])
+    return examples.replace(limits=np.maximum(FOREST_LENIENCY * examples.limits, 2 * is_long * examples.sizes))
+
+
+def _trimmed(lesson: Lesson, threshold: float) -> Lesson:
+    """Narrow a clip's label to where it moves, since the clip may start and end with a wait."""
+    if not (lesson.is_clip and lesson.items):
+        return lesson
+    [item], times = lesson.items, moving_part(lesson.frames, threshold).times
+    start, end = max(item.start, times[0] - SPEED_SPAN), min(item.end, times[-1] + SPEED_SPAN)
+    return lesson._replace(items=(item.replace(start=start, end=end),))
+
+
+def _speeds(lessons: Sequence[Lesson]) -> tuple[list[Floats], Floats]:
+    """Return each example's rows of time and speed, and the speeds outside all of them."""
+    inside, between = [], []
+    for lesson in lessons:
+        speeds = speeds_of(lesson.frames)
+        masks = [(speeds[:, 0] >= item.start) & (speeds[:, 0] <= item.end) for item in lesson.items]
+        inside += [speeds[mask] for mask in masks]
+        between.append(speeds[~np.any([np.zeros(len(speeds), dtype=bool), *masks], axis=0), 1])
+    return inside, np.concatenate(between)
+
+
+def learn_threshold(
+    items: Sequence[Segment], inside: Sequence[Floats], between: Floats, least_rest: float
+) -> tuple[float, float]:
+    """Return a speed between rest and the slowest gesture, and the most it may be. See `_speeds` for the arguments."""
     means: dict[str, list[float]] = {}
-    for item in items:
-        own = (times >= item.start) & (times <= item.end)
-        unlabelled &= ~own
-        if not own.any():
+    for item, own in zip(items, inside):
+        if not len(own):
             raise InputError(f"{describe(item)} has too few known frames. Remove it, or choose other `features`.")
-        if not values[own].max() > STILL:
+        if not own[:, 1].max() > STILL:
             raise InputError(
                 f"{describe(item)} shows no movement. Correct its times, choose other `features`, or use "
                 "gestures.learn_poses for a held pose."
             )
-        means.setdefault(item.label, []).append(values[own].mean())
+        means.setdefault(item.label, []).append(own[:, 1].mean())
     slowest = min(float(np.median(own_means)) for own_means in means.values())
     # A low quantile, since the stretches between labels may hold other movements too.
-    rest = max(least_rest, float(np.quantile(values[unlabelled], 0.3)) if unlabelled.any() else 0.0)
+    rest = max(least_rest, float(np.quantile(between, 0.3)) if len(between) else 0.0)
     least, most = (share * slowest for share in THRESHOLD_SHARES)
     return min(max(least, ABOVE_REST * rest), most), most
 

@@ -8,10 +8,15 @@ from graph_engine import Data, Shape
 from graph_engine.preview import Table
 from mocap_core import Segment
 from mocap_core.arrays import Floats
-from mocap_nodes.gestures.features import Frames
-from mocap_nodes.gestures.neighbours import NO_MATCH, Examples
+from mocap_nodes.gestures.descriptors import Ticker, traits_of
+from mocap_nodes.gestures.features import Frames, mirror_order
+from mocap_nodes.gestures.forest import Forest
+from mocap_nodes.gestures.neighbours import NO_MATCH, UNKNOWN, Examples
 from mocap_nodes.gestures.spotter import moving_part
 from mocap_nodes.gestures.states import STATES, to_states
+
+SLOWEST = 4.0
+"""A movement that lasts this many times the longest example is no gesture, so its frames need not be kept."""
 
 
 class GestureModel(Data):
@@ -30,15 +35,48 @@ class GestureModel(Data):
     """Seconds for which a movement that matches nothing may yet go on, as when an arm is raised, held and lowered."""
     centre: bool
     rescale: bool
+    forest: Forest | None = None
+    """If there is one, it cuts and names, and the examples only tell what is too far from them to be known."""
+
+    @property
+    def longest(self) -> float:
+        """The most seconds that a gesture may last."""
+        return SLOWEST * float(self.durations.max())
 
     def recognise(self, frames: Frames, start: float, end: float) -> Segment:
         """Label the movement that some frames show between two times."""
-        frames = moving_part(frames.between(start, end), self.threshold)
-        states = to_states(frames, self.examples.features, centre=self.centre, rescale=self.rescale)
+        frames, features = frames.between(start, end), self.examples.features
+        if self.forest is None:
+            found = self._nearest(frames, self.examples)
+        elif runs := frames.unbroken():
+            postures = [Ticker(features, self.forest.tick, self.forest.usual).push(run)[1] for run in runs]
+            traits = traits_of(np.concatenate(postures), features)
+            votes = self.forest.label_ticks(traits, np.arange(len(traits)))
+            found = self.judge(self.forest, *self.forest.name(traits, votes), frames)
+        else:
+            found = NO_MATCH.segment(start, end, np.nan)
+        return found.replace(start=start, end=end)
+
+    def judge(self, forest: Forest, best: int, shares: Floats, frames: Frames) -> Segment:
+        """Check the forest's choice. Trees are as sure of what they never saw, so an example must be near too."""
+        label, score = forest.labels[best - 1], float(shares[best])
+        examples = self.examples.of(label)
+        readings = [self._nearest(frames, examples)]
+        if readings[0].label == UNKNOWN and forest.mirrored and (order := mirror_order(examples.features)):
+            images = examples.replace(states=examples.states[:, :, order] * (-1.0, 1.0, 1.0))
+            readings.append(self._nearest(frames, images))
+        found = min(readings, key=lambda reading: float(reading.details["distance"]))
+        known = found.label != UNKNOWN and shares.argmax() > 0
+        details = {**found.details, "nearest": label, "score": score}
+        return found.replace(label=label if known else UNKNOWN, details=details)
+
+    def _nearest(self, frames: Frames, examples: Examples) -> Segment:
+        frames = moving_part(frames, self.threshold)
+        states = to_states(frames, examples.features, centre=self.centre, rescale=self.rescale)
         if states is None:
-            return NO_MATCH.segment(start, end, np.nan)
-        match = self.examples.match(states)
-        return match.segment(start, end, float(np.linspace(frames.times[0], frames.times[-1], STATES)[match.state]))
+            return NO_MATCH.segment(0.0, 0.0, np.nan)
+        match, times = examples.match(states), np.linspace(frames.times[0], frames.times[-1], STATES)
+        return match.segment(times[0], times[-1], float(times[match.state]))
 
     def preview(self) -> Table:
         labels, rows = np.array(self.examples.labels), []

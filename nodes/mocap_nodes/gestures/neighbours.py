@@ -59,6 +59,12 @@ class Examples(Data):
     distance: Distance = "spline"
     neighbours: int
 
+    def of(self, label: str) -> "Examples":
+        """Return the examples of one label."""
+        own = np.array(self.labels) == label
+        arrays = {name: getattr(self, name)[own] for name in ("states", "sizes", "limits")}
+        return self.replace(labels=(label,) * int(own.sum()), **arrays)
+
     def match(self, states: Floats) -> Match:
         """Label one (state, feature, axis) performance."""
         apart = distances(states, self.states, self.distance)
@@ -121,4 +127,5 @@ def labelled_frames(frames: Frames, labels: Segments) -> list[tuple[Segment, Fra
 
 def describe(item: Segment) -> str:
     """Name a label at the start of a message."""
-    return f"The label '{item.label}' from {item.start:g} to {item.end:g} s"
+    place = f" in {item.details['file']}" if item.details.get("file") else ""
+    return f"The label '{item.label}' from {item.start:g} to {item.end:g} s{place}"

@@ -9,35 +9,35 @@ from pydantic import Field
 
 from graph_engine import Node, Stream
 from mocap_core import Segment
+from mocap_core.formats.takes import AnyFrame
 from mocap_nodes.gestures.features import Frames, Instant, join
+from mocap_nodes.gestures.follower import Follower
 from mocap_nodes.gestures.model import GestureModel
 from mocap_nodes.gestures.neighbours import NO_MATCH, UNKNOWN
 from mocap_nodes.gestures.spotter import HISTORY, LONGEST_GAP, SPEED_SPAN, Span, Spotter
-
-SLOWEST = 4.0
-"""A movement that lasts this many times the longest example is unknown, so its frames need not be kept."""
 
 
 class SpotGestures(Node):
     """Find and name learnt gestures in a stream of points, poses or sensor values.
 
-    It looks at no later frame. At the default pause, a gesture comes out about 0.4 s after its end.
+    It looks at no later frame. A gesture comes out once it is decided: with the neighbours about 0.4 s after its end,
+    and with a forest after the delay that learning it stated.
     """
 
     keep_unknown: bool = Field(False, description="Also give movements that match no gesture, labelled 'unknown'.")
 
     def open(self) -> None:
-        self._watcher: Watcher | None = None
+        self._watcher: Watcher | Follower | None = None
         self._stamp = -math.inf
         self._found = self._unknown = 0
 
     def process(
         self,
         model: GestureModel,
-        movement: Annotated[Instant, "The same points or channels as the examples."],
+        movement: Annotated[Instant | AnyFrame, "The same points or channels as the examples."],
         time: float,
     ) -> Stream[Segment]:
-        self._watcher = self._watcher or Watcher(model)
+        self._watcher = self._watcher or (Follower(model, model.forest) if model.forest else Watcher(model))
         self._stamp = max(self._stamp, math.nextafter(time, -math.inf))
         yield from self._emit(self._watcher.push(model.examples.features.measure(movement, time)))
 
@@ -50,6 +50,8 @@ class SpotGestures(Node):
             self.context.warn(
                 "No movement matched a gesture. Pause between gestures, add examples, or raise `unknown_distance`."
             )
+        elif isinstance(self._watcher, Follower):
+            self.context.warn("No gesture was seen. Check that the performer is tracked as in the examples.")
         else:
             self.context.warn("No movement was seen. Check that the performer is tracked, or lower `threshold`.")
 
@@ -74,7 +76,7 @@ class Watcher:
     def __init__(self, model: GestureModel) -> None:
         self._model = model
         self._spotter = Spotter(model.threshold, model.pause, model.ceiling)
-        self._longest = SLOWEST * float(model.durations.max())
+        self._longest = model.longest
         self._memory = self._longest + model.pause + HISTORY + LONGEST_GAP + SPEED_SPAN
         self._frames: deque[Frames] = deque()
         self._waiting: list[Segment] = []

@@ -23,7 +23,7 @@ def to_states(frames: Frames, features: Features, *, centre: bool, rescale: bool
     states = resample(frames.times, frames.values / np.nanmedian(frames.units, axis=0)[:, None])
     if np.isnan(states[0, :, 0]).mean() > 0.5:
         return None
-    if features.torso:
+    if features.on_body.any():
         _start_at_origin(states, features, frames.forward)
     weights = np.zeros(1) if centre else np.where(features.on_body, POSTURE_WEIGHT, 1.0)
     states -= (1 - weights[:, None]) * states.mean(axis=0)

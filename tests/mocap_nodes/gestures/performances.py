@@ -32,6 +32,7 @@ MOVES = {
     "hop": lambda p: {"rise": 0.25 * there_and_back(p)},
     "spin": lambda p: {"turn": 2 * np.pi * ease(p)},
     "left_point": lambda p: {"left_ahead": 1.5 * there_and_back(p, 0.3)},
+    "stand": lambda p: {},
     "flap": lambda p: dict.fromkeys(("left_out", "right_out"), 1.0 * np.sin(2 * np.pi * p) ** 2),
 }
 GESTURES = ["wave", "cheer", "squat", "bow", "point", "hop", "spin"]

@@ -42,7 +42,7 @@ def test_a_stretch_outside_the_take_is_unknown():
 
 @pytest.mark.parametrize(("distance", "least"), [("spline", 0.86), ("dtw", 0.88)])
 def test_utkinect_actions_are_recognised_across_subjects(data, distance, least):
-    splits = list(answers(data / "gestures" / "utkinect", distance=distance))
+    splits = list(answers(data / "gestures" / "utkinect", learner="neighbours", distance=distance))
     nearest, given = np.mean([(rows[:, 1:] == rows[:, :1]).mean(axis=0) for rows in splits], axis=0)
     print(f"{distance}: {nearest:.1%} by the nearest gesture, {given:.1%} with unknown counted wrong")
     print(f"first split alone: {(splits[0][:, 0] == splits[0][:, 1]).mean():.1%}")

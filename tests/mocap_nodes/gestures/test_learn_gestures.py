@@ -12,7 +12,7 @@ def test_the_model_is_numbers_and_text_only():
     def is_plain(value):
         if isinstance(value, Data):
             return all(map(is_plain, dict(value).values()))
-        return np.asarray(value).dtype.kind in "biufU"
+        return value is None or np.asarray(value).dtype.kind in "biufU"
 
     assert is_plain(learn(TAKE, LABELS))
 

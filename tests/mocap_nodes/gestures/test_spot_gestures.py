@@ -135,9 +135,9 @@ def test_an_arm_gesture_is_found_while_walking_if_only_that_arm_counts():
     assert names_of(spot(model, take.replace(positions=positions))) == ["point", "wave"]
 
 
-def accelerations(names, seed, rate):
+def accelerations(names, seed, rate, pause=1.0):
     rng = np.random.default_rng(seed)
-    times, labels, phases = timetable(names, 1.2, 1.0, rate, rng)
+    times, labels, phases = timetable(names, 1.2, pause, rate, rng)
     values = rng.normal((0, 9.81, 0), 0.1, (len(times), 3))
     for name, phase in zip(names, phases):
         axis, cycles = {"shake": (0, 3), "swipe": (0, 1), "lift": (1, 1)}[name]

@@ -1,0 +1,51 @@
+"""Reads tables of labelled stretches of time: `start,end,label` in seconds."""
+
+import math
+from pathlib import Path
+
+from graph_engine import InputError
+from mocap_core.formats.table import Row, is_comment, is_number, read_rows, seconds_in, time_heading
+from mocap_core.types.segments import Segment
+
+MOST_BYTES = 64 * 2**20
+
+_HEADINGS = {
+    "start": ("start", "starttime", "begin", "begintime", "from", "onset"),
+    "end": ("end", "endtime", "stop", "stoptime", "to", "offset"),
+    "label": ("label", "gesture", "action", "activity", "class", "name", "annotation"),
+}
+
+
+def read_labels_csv(path: Path) -> list[Segment]:
+    """Return a segment for each row. With no header, the first three columns are the start, the end and the label."""
+    rows = [row for row in read_rows(path, MOST_BYTES) if not is_comment(row[1])]
+    first, columns, scales = _layout(path, rows)
+    width = max(len(rows[first - 1][1]), 3) if first else None
+    segments = []
+    for line, cells in rows[first:]:
+        where = f"{path}, line {line}"
+        if any(cells[width or 3 :]) and (width or is_number(cells[2])):
+            raise InputError(f"{where} has more cells than columns. With decimal commas, separate by semicolons.")
+        *ends, label = (cells[column] if column < len(cells) else "" for column in columns)
+        start, end = (scale * seconds_in(cell, where) for cell, scale in zip(ends, scales))
+        if not (math.isfinite(start) and math.isfinite(end) and label):
+            raise InputError(f"{where} needs a start, an end and a label. Complete the row, or remove it.")
+        if end < start:
+            raise InputError(f"{where} ends at {end:g} s, before its start at {start:g} s. Correct the times.")
+        # The writer guards text that a spreadsheet would run as a formula.
+        guarded = label.startswith(("'=", "'+", "'-", "'@"))
+        segments.append(Segment(start=start, end=end, label=label[guarded:]))
+    return segments
+
+
+def _layout(path: Path, rows: list[Row]) -> tuple[int, list[int], list[float]]:
+    """Return the first row of labels, the columns of start, end and label, and the seconds in the first two's units."""
+    for index, (_, cells) in enumerate(rows):
+        names, scales = zip(*map(time_heading, cells))
+        found = [[names.index(word) for word in words if word in names] for words in _HEADINGS.values()]
+        if all(found):
+            columns = [choices[0] for choices in found]
+            return index + 1, columns, [scales[column] or 1.0 for column in columns[:2]]
+    if rows and not all(map(is_number, [*rows[0][1], ""][:2])):
+        raise InputError(f"{path} has no header 'start,end,label'. Add it, and give the times in seconds.")
+    return 0, [0, 1, 2], [1.0, 1.0]
