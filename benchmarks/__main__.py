@@ -3,7 +3,17 @@
 import importlib
 import sys
 
-NAMES = ("first_run", "memory", "cameras")
+NAMES = (
+    "first_run",
+    "memory",
+    "cameras",
+    "cache",
+    "editor",
+    "live",
+    "classic_chain",
+    "single_camera",
+    "gesture_accuracy",
+)
 
 
 def main() -> int:

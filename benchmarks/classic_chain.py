@@ -12,8 +12,8 @@ from tests.support.videos import write_video
 
 SCRIPT = ("star", "hands_up", "crouch", "left_punch", "right_punch", "swap_hands", "wave", "sidestep")
 RATE = 30
-CROSSINGS = range(200, 260)
-"""Seeds that no test uses."""
+CROSSINGS = range(400, 500)
+"""Seeds that no test uses, and that were not looked at while the tracker was made."""
 
 
 def measure() -> Iterator[Row]:

@@ -105,8 +105,9 @@ def _value(flat: Flat, key: str, cell: str, folder: Path, delimiter: str) -> Any
     if kind is None:
         return cell
     if path := as_path(kind, parameter, cell, folder):
-        other = as_path(kind, parameter, cell.replace("\\", "/"), folder)
-        return str(other if other and other.exists() else path)
+        # A table made on Windows has backslashes, and one made by a shell has paths from the current folder.
+        others = as_path(kind, parameter, cell.replace("\\", "/"), folder), as_path(kind, parameter, cell, Path())
+        return str(next((own for own in (path, *others) if own and own.exists()), path))
     try:
         return to_stored(kind, name, parameter, cell)
     except GraphError:

@@ -245,6 +245,8 @@ class Run:
         for lane, recording in lanes.items():
             times, packets = [tick[0] for tick in recording], [tick[1] for tick in recording]
             try:
+                if not recording and self._shared.horizon == -math.inf:
+                    raise InputError("The run was stopped before its first frame, so there is nothing to write.")
                 takes[lane] = take.collect(times, packets) if take else recording
             except Exception as error:
                 record_failure(step, self._shared, error, lane)

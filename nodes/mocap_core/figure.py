@@ -13,8 +13,8 @@ from mocap_core.types.motion import Skeleton
 
 COLOURS = {
     "middle": (0.62, 0.62, 0.6),
-    "left": (0.06, 0.3, 0.72),
-    "right": (0.85, 0.27, 0.05),
+    "left": (0.85, 0.27, 0.05),
+    "right": (0.06, 0.3, 0.72),
     "face": (0.02, 0.025, 0.035),
 }
 """Linear RGB."""

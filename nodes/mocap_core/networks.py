@@ -12,10 +12,12 @@ import sys
 import tempfile
 import threading
 import zipfile
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,22 +43,42 @@ _lock = threading.Lock()
 
 
 class Network:
-    """One network with its own working memory, for one thread."""
+    """One network. All users of a model share its interpreters, of which there are as many as ever ran at once.
+
+    Each holds 30 to 40 MB, so sixteen cameras on two cores need two of them and not sixteen.
+    """
+
+    _pools: ClassVar[WeakValueDictionary[bytes, deque[Any]]] = WeakValueDictionary()
 
     def __init__(self, model: bytes) -> None:
-        from ai_edge_litert.interpreter import Interpreter
-
-        with _lock, _without_banner():
-            self._interpreter = Interpreter(model_content=model, num_threads=1)
-            self._interpreter.allocate_tensors()
-        self._input = self._interpreter.get_input_details()[0]["index"]
-        self._outputs = {output["name"]: output["index"] for output in self._interpreter.get_output_details()}
+        self._model = model
+        with _lock:
+            self._idle = self._pools.setdefault(model, deque())
+        if not self._idle:
+            self._idle.append(self._interpreter())
 
     def __call__(self, picture: NDArray[np.float32], *outputs: str) -> list[NDArray[Any]]:
         """Return the named outputs for one picture of shape (height, width, 3)."""
-        self._interpreter.set_tensor(self._input, picture[np.newaxis])
-        self._interpreter.invoke()
-        return [self._interpreter.get_tensor(self._outputs[name])[0] for name in outputs]
+        try:
+            taken = self._idle.pop()
+        except IndexError:
+            taken = self._interpreter()
+        interpreter, first, named = taken
+        interpreter.set_tensor(first, picture[np.newaxis])
+        interpreter.invoke()
+        results = [interpreter.get_tensor(named[name])[0] for name in outputs]
+        self._idle.append(taken)
+        return results
+
+    def _interpreter(self) -> tuple[Any, int, dict[str, int]]:
+        """Return a new interpreter, its input's index, and its outputs' by name."""
+        from ai_edge_litert.interpreter import Interpreter
+
+        with _lock, _without_banner():
+            interpreter = Interpreter(model_content=self._model, num_threads=1)
+            interpreter.allocate_tensors()
+        named = {output["name"]: output["index"] for output in interpreter.get_output_details()}
+        return interpreter, interpreter.get_input_details()[0]["index"], named
 
 
 def read_model(name: str, folder: Path | None, announce: Callable[[str], None]) -> bytes:

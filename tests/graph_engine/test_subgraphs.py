@@ -48,7 +48,7 @@ def test_a_subgraphs_paths_count_from_its_own_file(tmp_path):
 
 
 def test_a_wrong_port_of_a_subgraph_suggests_the_nearest(doubler):
-    with pytest.raises(GraphError, match="'a' has no input 'row'. Did you mean 'raw'"):
+    with pytest.raises(GraphError, match=r"'a' has no input 'row'\. Did you mean 'raw'"):
         Graph().add("count", "toys.count").include("a", doubler).link("count.number", "a.row")
 
 

@@ -10,7 +10,7 @@ from tests.support.videos import read_pictures, write_video
 
 def capture(video, out, **settings):
     graph = Graph.load("single_camera").set({"video": video, **{f"frames.{key}": settings[key] for key in settings}})
-    return graph.run(out, keep=["live_fingers.pose"], cache=False)["live_fingers.pose"]
+    return graph.run(out, keep=["live.pose"], cache=False)["live.pose"]
 
 
 @pytest.fixture(scope="module")

@@ -3,8 +3,9 @@
 import zlib
 from collections.abc import Mapping
 
-from graph_engine import NodeRecord
 from node_editor.gui import style
+from node_editor.gui.captions import footer_of, record_of
+from node_editor.gui.links import draw_links
 from node_editor.gui.painter import Painter
 from node_editor.gui.previews import draw_view
 from node_editor.model import boxes
@@ -20,7 +21,6 @@ SMALLEST_TEXT = 12
 LABELS_FROM_ZOOM = 0.68
 DETAIL_FROM_ZOOM = 0.45
 THUMBNAIL_PIXELS = 200
-MOST_ROUTED_NODES = 100
 
 _HEADERS = (
     (52, 84, 122),
@@ -53,7 +53,7 @@ class Canvas:
         painter.clear()
         self._grid()
         view, rectangles = stage.in_view(), {item: stage.rectangle(item) for item in stage.items()}
-        self._links(rectangles)
+        draw_links(painter, self.pointer, rectangles, coarse=self._zoom < DETAIL_FROM_ZOOM)
         for item, rectangle in rectangles.items():
             if overlap(rectangle, view):
                 area = (*stage.to_screen(rectangle[:2]), *stage.to_screen(rectangle[2:]))
@@ -82,48 +82,6 @@ class Canvas:
             y = round(self.stage.origin[1] % step + index * step)
             self.painter.box((0, y, width, y + 1), style.GRID)
 
-    def _links(self, rectangles: Mapping[str | int, Rectangle]) -> None:
-        stage, session, zoom = self.stage, self.stage.session, self.stage.zoom
-        broken = {(own.node.rpartition("/")[2], own.member) for own in session.analysis.link_problems}
-        screen = (-100 * zoom, 0, stage.size[0] + 100 * zoom, stage.size[1])
-        for source, target in stage.links():
-            (x, y), (to_x, to_y) = (session.boxes[pin.node].offset_of(pin) for pin in (source, target))
-            first, second = rectangles[source.node], rectangles[target.node]
-            start, end = (
-                stage.to_screen((first[0] + x, first[1] + y)),
-                stage.to_screen((second[0] + to_x, second[1] + to_y)),
-            )
-            span = min(start[0], end[0]), min(start[1], end[1]), max(start[0], end[0]), max(start[1], end[1])
-            if target == self.pointer.detached or not overlap(span, screen):
-                continue
-            # Links that pass behind other nodes are faint until one of their own is chosen, to keep the flow plain.
-            wraps = second[1] > first[3] and not (0 < end[0] - start[0] < 130 * zoom and second[1] - first[3] < 260)
-            alone = len(session.current.nodes[target.node].inputs) == 1
-            clear = (0 < end[0] - start[0] < 130 * zoom and abs(end[1] - start[1]) < 260 * zoom) or (
-                wraps and end[0] < start[0] and (alone or target.row == 0)
-            )
-            chosen = source.node in session.selection or target.node in session.selection
-            colour = style.BAD if (target.node, target.name) in broken else style.rgb(source.colour)
-            colour, width = (*colour, 235 if clear or chosen else 70), max((2.8 if source.lanes else 1.8) * zoom, 1)
-            if wraps and len(rectangles) <= MOST_ROUTED_NODES:
-                level = self._free_level(first[3], second[1], rectangles) + 4 * (target.row % 3 - 1)
-                self.painter.return_curve(
-                    start, end, stage.to_screen((0, level))[1], (14 + 3 * (target.row % 3)) * zoom, colour, width
-                )
-            else:
-                bend = min(max(abs(end[0] - start[0]) / 2, 22 * zoom), 110 * zoom)
-                self.painter.curve(start, end, bend, colour, width, 8 if self._zoom < DETAIL_FROM_ZOOM else 0)
-
-    @staticmethod
-    def _free_level(top: float, bottom: float, rectangles: Mapping[str | int, Rectangle]) -> float:
-        """Return the middle of the widest strip between two heights that no node reaches into."""
-        strips = []
-        for _, start, _, end in sorted(rectangles.values(), key=lambda own: own[1]):
-            if top < start <= bottom:
-                strips.append((start - top, (start + top) / 2))
-            top = max(top, end)
-        return max(strips, default=(0, bottom - 8))[1]
-
     def _note(self, index: int, area: Rectangle) -> None:
         zoom, session = self.stage.zoom, self.stage.session
         self.painter.box(area, style.NOTE, style.TEXT if index in session.selection else style.NOTE, 4 * zoom)
@@ -136,7 +94,7 @@ class Canvas:
     def _node(self, box: Box, area: Rectangle, status: Status | None) -> None:
         painter, zoom = self.painter, self.stage.zoom
         left, top, right, bottom = area
-        record = _record_of(box, status)
+        record = record_of(box, status)
         failed = bool(record and record.failure) or any(own.kind in ("node", "link") for own in box.problems)
         selected = box.name in self.stage.session.selection
         edge = style.TEXT if selected else style.BAD if failed else (0, 0, 0, 0)
@@ -158,7 +116,7 @@ class Canvas:
             painter.dot((right - 11 * zoom, top + HEADER * zoom / 2), 4 * zoom, colour)
         if box.shown:
             self._thumbnail(box, area, status)
-        text, colour = _footer(box, record)
+        text, colour = footer_of(box, record)
         size = self._size(LABEL_SIZE - 1)
         painter.text(
             (left + MARGIN * zoom, bottom - (FOOTER * zoom + size) / 2 - 1),
@@ -250,41 +208,3 @@ class Canvas:
             for item, rectangle in rectangles.items():
                 self.painter.box(shrunk(rectangle), style.TEXT if item in self.stage.session.selection else style.HOVER)
             self.painter.box(shrunk(self.stage.in_view()), (*style.ACCENT, 25), style.ACCENT)
-
-
-def _record_of(box: Box, status: Status | None) -> NodeRecord | None:
-    """Return a node's record, or for a group that of its nodes together."""
-    if status is None or not box.is_group:
-        return status.records.get(box.full_name) if status else None
-    inner = [record for name, record in status.records.items() if name.startswith(f"{box.full_name}/")]
-    if not inner:
-        return None
-    leading = min(
-        inner, key=lambda record: ("failed", "running", "waiting", "done", "cached", "skipped").index(record.state)
-    )
-    seconds, drops = sum(record.seconds for record in inner), sum(record.drops for record in inner)
-    return NodeRecord(
-        box.name, box.type_id, leading.state, seconds, max(own.packets for own in inner), drops, failure=leading.failure
-    )
-
-
-def _footer(box: Box, record: NodeRecord | None) -> tuple[str, style.Colour]:
-    if box.bypassed:
-        return "bypassed", style.DIM
-    if box.problems:
-        problem = box.problems[0]
-        words = {"node": "missing", "link": "bad link", "input": "link", "parameter": "set"}[problem.kind]
-        return f"{words} {problem.member}".strip(), style.BAD if problem.kind in ("node", "link") else style.WARNING
-    if record is None:
-        return "subgraph" if box.is_group else box.type_id.rpartition(".")[2].replace("_", " "), style.DIM
-    if record.failure:
-        return "failed: " + record.failure.partition(": ")[2], style.BAD
-    if record.state not in ("running", "done"):
-        return record.state, style.DIM
-    rate = record.packets / record.seconds if record.packets > 8 and record.seconds else 0
-    parts = [f"{record.seconds:.1f} s" if record.seconds >= 0.1 else f"{1000 * record.seconds:.0f} ms"]
-    if record.drops:
-        parts.append(f"{record.drops} dropped")
-    if rate:
-        parts.append(f"{rate / 1000:.0f}k/s" if rate >= 10_000 else f"{rate:.0f}/s")
-    return "  ".join(parts), style.WARNING if record.drops else style.DIM

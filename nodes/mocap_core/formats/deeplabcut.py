@@ -1,7 +1,5 @@
 """DeepLabCut CSV: a file for a camera, a row for each frame, and columns for each body part of each individual."""
 
-import csv
-import math
 import re
 from array import array
 from collections.abc import Iterator
@@ -13,6 +11,7 @@ import numpy as np
 from graph_engine import InputError, read_text
 from mocap_core.formats.detections import MOST_PEOPLE, Detections, tidy_detections
 from mocap_core.formats.layouts import standard_names
+from mocap_core.formats.table import number_in, rows_in
 
 MOST_BYTES = 512 * 2**20
 MOST_PARTS = 1000
@@ -20,7 +19,6 @@ MOST_HEADER_LINES = 20
 
 _COORDS_LINE = re.compile(r'^[ "]*coords[ "]*([,;\t])', re.IGNORECASE | re.MULTILINE)
 _AXES = ("x", "y", "likelihood")
-_UNKNOWN = ("", "na", "n/a", "#n/a", "none", "null")
 
 _Rows = Iterator[tuple[int, list[str]]]
 
@@ -39,7 +37,7 @@ def read_deeplabcut(path: Path) -> Detections:
     """Return every individual in one camera's file. Labels with no likelihood get a confidence of 1."""
     text = read_text(path, most_bytes=MOST_BYTES)
     coords_line = _COORDS_LINE.search(text)
-    rows = _rows(path, text, coords_line[1] if coords_line else ",")
+    rows = rows_in(path, text, coords_line[1] if coords_line else ",")
     header = _header(path, rows)
     parts, individuals, columns = _columns(path, header)
     first_column = min(column for column in columns if column >= 0)
@@ -57,24 +55,13 @@ def read_deeplabcut(path: Path) -> Detections:
         try:
             values.extend([float(cells[column]) for column in columns])
         except ValueError:
-            values.extend([_number(cells[column], f"{path}, line {line}") for column in columns])
+            values.extend([number_in(cells[column], f"{path}, line {line}") for column in columns])
     if not labels:
         raise InputError(f"{path} has a header but no frames. Export it again.")
     frames = _frame_numbers(path, labels)
     points = np.asarray(values).reshape(-1, len(parts), 3)
     span = range(min(frames), max(frames) + 1)
     return tidy_detections(standard_names(parts), np.repeat(frames, individuals), points, span)
-
-
-def _rows(path: Path, text: str, delimiter: str) -> _Rows:
-    """Yield the line number and the cells of each row that is not blank."""
-    reader = csv.reader((line[0] for line in re.finditer(r".*\n?", text)), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            if any(cell.strip() for cell in row):
-                yield reader.line_num, row
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Export the file again.") from None
 
 
 def _header(path: Path, rows: _Rows) -> dict[str, list[str]]:
@@ -118,15 +105,6 @@ def _columns(path: Path, header: dict[str, list[str]]) -> tuple[list[str], int, 
         for axis in _AXES
     ]
     return parts, len(individuals), columns
-
-
-def _number(cell: str, where: str) -> float:
-    if cell.strip().lower() in _UNKNOWN:
-        return math.nan
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        raise InputError(f"{where}: '{cell[:40]}' is not a number. Correct it, or leave the cell empty.") from None
 
 
 def _frame_numbers(path: Path, labels: list[str]) -> list[int]:

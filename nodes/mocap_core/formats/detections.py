@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from mocap_core.arrays import Floats, Ints
 from mocap_core.body import mirror_pairs
@@ -146,7 +146,7 @@ def _match(tracks: list[_Track], poses: Floats, radii: Floats, mirror: Ints, tim
     costs = distances + ages / MEMORY_SECONDS / 2 + np.isnan(steps).mean(axis=-1)
     near = distances < REACH + REACH_PER_SECOND * ages
     unmatched = 2 + REACH + REACH_PER_SECOND * ages.max()
-    pairs = zip(*linear_sum_assignment(np.where(near, costs, unmatched)))
+    pairs = zip(*scipy.optimize.linear_sum_assignment(np.where(near, costs, unmatched)))
     return {int(person): tracks[track] for track, person in pairs if near[track, person]}
 
 

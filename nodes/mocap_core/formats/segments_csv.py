@@ -16,13 +16,13 @@ def write_segments_csv(path: Path, segments: Sequence[Segment]) -> None:
     details = list(dict.fromkeys(key for segment in segments for key in segment.details))
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, distinct_names(["start", "end", "label", *details])))
+        writer.writerow(map(as_cell, distinct_names(["start", "end", "label", *details])))
         for segment in sorted(segments, key=lambda segment: segment.start):
             times = round(segment.start, 6), round(segment.end, 6)
-            writer.writerow(map(_cell, [*times, segment.label, *(segment.details.get(key, "") for key in details)]))
+            writer.writerow(map(as_cell, [*times, segment.label, *(segment.details.get(key, "") for key in details)]))
 
 
-def _cell(value: float | str) -> str:
+def as_cell(value: float | str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if not isinstance(value, str):
         return f"{value + 0.0:.12g}" if math.isfinite(value) else ""

@@ -1,5 +1,6 @@
 """Tables as people save them: any usual separator, decimal commas, blank rows, and times in several spellings."""
 
+import csv
 import math
 import re
 from collections.abc import Iterator
@@ -8,7 +9,6 @@ from itertools import islice
 from pathlib import Path
 
 from graph_engine import InputError, read_text
-from mocap_core.formats.deeplabcut import _number, _rows
 
 MOST_BYTES = 512 * 2**20
 MOST_LINES_SAMPLED = 60
@@ -17,8 +17,8 @@ SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
-number_in, rows_in = _number, _rows
 
+_UNKNOWN = ("", "na", "n/a", "#n/a", "none", "null")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d?(?:[.,]\d*)?)")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 
@@ -77,3 +77,24 @@ def time_heading(heading: str) -> tuple[str, float | None]:
     if len(words) > 1 and words[-1] in SECONDS:
         unit = words.pop()
     return "".join(words), SECONDS.get(unit.replace("\N{MICRO SIGN}", "u"))
+
+
+def rows_in(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    """Yield the line number and the cells of each row that is not blank."""
+    reader = csv.reader((line[0] for line in re.finditer(r".*\n?", text)), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            if any(cell.strip() for cell in row):
+                yield reader.line_num, row
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}. Export the file again.") from None
+
+
+def number_in(cell: str, where: str) -> float:
+    """Return a cell's number, with a point or a comma, or NaN if it says there is none. `where` is for messages."""
+    if cell.strip().lower() in _UNKNOWN:
+        return math.nan
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        raise InputError(f"{where}: '{cell[:40]}' is not a number. Correct it, or leave the cell empty.") from None

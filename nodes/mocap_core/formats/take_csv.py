@@ -15,7 +15,7 @@ from graph_engine import InputError
 from mocap_core.arrays import Floats
 from mocap_core.formats.columns import channel_columns, clock_column, is_points, join_headings, point_columns
 from mocap_core.formats.frames import distinct_names
-from mocap_core.formats.segments_csv import _cell
+from mocap_core.formats.segments_csv import as_cell
 from mocap_core.formats.table import (
     Row,
     is_comment,
@@ -103,7 +103,7 @@ def write_take_csv(path: Path, take: PointTracks | Signal) -> None:
         writer = csv.writer(file, lineterminator="\n")
         if misleading:
             writer.writerow([list(_MARKS)[isinstance(take, Signal)]])
-        writer.writerow(map(_cell, ["time", *headings]))
+        writer.writerow(map(as_cell, ["time", *headings]))
         for time, row in zip(take.times.tolist(), values.reshape(len(take.times), -1).tolist()):
             writer.writerow(
                 [repr(round(time, 9)), *(f"{value + 0.0:.9g}" if math.isfinite(value) else "" for value in row)]

@@ -1,6 +1,7 @@
 """Reads a take from a file of any known format, which its extension tells."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
 
@@ -11,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from graph_engine import Data, InputError, Take
 from graph_engine.data import take_of
 from graph_engine.preview import Preview
+from graph_engine.registry import installed
 from mocap_core.formats.bvh_reader import read_bvh
 from mocap_core.formats.take_csv import BODY_POINTS, Kind, read_take_csv
 from mocap_core.formats.trc_reader import read_trc
@@ -90,13 +92,27 @@ def _csv(path: Path, hints: Hints, warn: Warn) -> PointTracks | Signal:
     return read_take_csv(path, warn, hints.fps, METRES.get(hints.unit), hints.columns)
 
 
-READERS: dict[str, Callable[[Path, Hints, Warn], Recording]] = {".bvh": _bvh, ".trc": _trc, ".csv": _csv, ".tsv": _csv}
+Reader: TypeAlias = Callable[[Path, Hints, Warn], Recording]
+
+
+def readers() -> dict[str, Reader]:
+    """Return the reader of each extension: plugins' formats too, which are in metres with Y up already."""
+    known: dict[str, Reader] = {".bvh": _bvh, ".trc": _trc, ".csv": _csv, ".tsv": _csv}
+    for offered in installed().formats():
+        if offered.read and issubclass(offered.type, Recording):
+            known |= {suffix: partial(_by_plugin, offered.read) for suffix in offered.suffixes if suffix not in known}
+    return known
+
+
+def _by_plugin(read: Callable[[Path], Recording], path: Path, hints: Hints, warn: Warn) -> Recording:
+    return read(path)
 
 
 def read_take(path: Path, hints: Hints, warn: Warn) -> Recording:
     """Return a file's take in metres and seconds."""
-    if not (reader := READERS.get(path.suffix.lower())):
-        raise InputError(f"{path} is no take by its extension. Give a file that ends in {', '.join(READERS)}.")
+    known = readers()
+    if not (reader := known.get(path.suffix.lower())):
+        raise InputError(f"{path} is no take by its extension. Give a file that ends in {', '.join(known)}.")
     take = reader(path, hints, warn)
     if hints.up == "auto" and _stands_on_z(take):
         warn(f"Read {path.name} with Z up, since its body stands that way. If that is wrong, set `up` to y.")

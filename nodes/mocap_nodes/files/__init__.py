@@ -10,7 +10,7 @@ def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.files.read_calibration import ReadCalibration
     from mocap_nodes.files.read_keypoints import ReadKeypoints
     from mocap_nodes.files.tables import WriteSegments, WriteTrc
-    from mocap_nodes.files.takes import ReadPoints, ReadSegments, ReadSignal, ReadTake, WriteCsv
+    from mocap_nodes.files.takes import ReadPoints, ReadSegments, ReadSignal, ReadTake, WriteTake
 
     return [
         ReadBvh,
@@ -25,5 +25,5 @@ def kinegraph_nodes() -> list[type[Node]]:
         ReadPoints,
         ReadSignal,
         ReadSegments,
-        WriteCsv,
+        WriteTake,
     ]

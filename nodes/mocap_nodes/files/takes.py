@@ -1,18 +1,25 @@
 """Takes of points, poses or sensor values, and their labels."""
 
 import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 from pydantic import Field, FilePath
 
 from graph_engine import InputError, Node
+from graph_engine.registry import installed
 from mocap_core import Motion, PointTracks, Segments, Signal
+from mocap_core.formats.bvh_writer import write_bvh
+from mocap_core.formats.gltf import write_glb
 from mocap_core.formats.labels_csv import read_labels_csv
 from mocap_core.formats.take_csv import Kind, write_take_csv
-from mocap_core.formats.takes import READERS, AnyTake, Columns, Fps, Hints, Recording, Unit, Up, read_take
+from mocap_core.formats.takes import AnyTake, Columns, Fps, Hints, Recording, Unit, Up, read_take
+from mocap_core.formats.trc import write_trc
 
 
 class _TakeFile(Node):
-    path: FilePath = Field(description=f"The take: a file that ends in {', '.join(READERS)}.")
+    path: FilePath = Field(description="The take: a BVH, TRC or CSV file, or one in a plugin's format.")
     fps: Fps = None
     unit: Unit = "auto"
     up: Up = "auto"
@@ -68,14 +75,31 @@ class ReadSegments(Node):
         return Segments.collect(times, items)
 
 
-class WriteCsv(Node):
-    """Write points, a skeleton's joints or sensor values as CSV, with a row for each frame."""
+class WriteTake(Node):
+    """Write poses, points or sensor values in the format that the file's extension names.
+
+    It knows .csv, .trc, .bvh and .glb, and the formats of plugins. A format for points gets a skeleton's joints.
+    """
 
     file: str = Field("take.csv", min_length=1, description="The file's name in the output folder.")
 
     def process(self, take: Recording | AnyTake) -> None:
-        held = take.take if isinstance(take, AnyTake) else take
-        write_take_csv(self.context.output(self.file), _joints(held) if isinstance(held, Motion) else held)
+        held, name, warn = take.take if isinstance(take, AnyTake) else take, Path(self.file), self.context.warn
+        writers: list[tuple[str, Any, Callable[[Path, Any], object]]] = [
+            (".csv", PointTracks | Signal, write_take_csv),
+            (".trc", PointTracks, lambda path, points: write_trc(path, points, name.name)),
+            (".bvh", Motion, lambda path, motion: write_bvh(path, motion, warn)),
+            (".glb", Motion, lambda path, motion: write_glb(path, motion, warn)),
+            *((suffix, own.type, own.write) for own in installed().formats() if own.write for suffix in own.suffixes),
+        ]
+        forms = [held, _joints(held)] if isinstance(held, Motion) else [held]
+        able = [(suffix, form, write) for form in forms for suffix, kind, write in writers if isinstance(form, kind)]
+        for suffix, form, write in able:
+            if suffix == name.suffix.lower():
+                write(self.context.output(self.file), form)
+                return
+        choices = ", ".join(dict.fromkeys(suffix for suffix, _, _ in able))
+        raise InputError(f"{self.file} cannot hold {type(held).__name__}. Give a name that ends in {choices}.")
 
 
 def _joints(motion: Motion) -> PointTracks:

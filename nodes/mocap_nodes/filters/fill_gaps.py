@@ -1,8 +1,8 @@
 """Bridges short gaps in point tracks."""
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.interpolate import PchipInterpolator
 
 from graph_engine import Node
 from mocap_core import PointTracks
@@ -34,7 +34,7 @@ def fill_gaps(times: Floats, track: Floats, longest: float) -> Floats:
     seen = np.isfinite(track.sum(axis=1))
     if seen.all() or seen.sum() < 2:
         return track
-    curve = PchipInterpolator(times[seen], track[seen])
+    curve = scipy.interpolate.PchipInterpolator(times[seen], track[seen])
     filled = track.copy()
     for start, end in runs(~seen):
         limit = longest if start > 0 and end < len(times) else min(longest, HELD_SECONDS)

@@ -8,7 +8,7 @@ from pydantic import DirectoryPath, Field
 from graph_engine import InputError, Node
 from mocap_core import Segment
 from mocap_core.formats.labels_csv import read_labels_csv
-from mocap_core.formats.takes import READERS, Columns, Fps, Hints, Unit, Up, read_take
+from mocap_core.formats.takes import Columns, Fps, Hints, Unit, Up, read_take, readers
 from mocap_nodes.gestures.lessons import LabelledTake, LabelledTakes
 
 LABELS_SUFFIX = ".labels.csv"
@@ -37,14 +37,15 @@ class ReadExamples(Node):
             takes += own
         if not takes:
             raise InputError(
-                f"{self.folder} holds no labelled takes. Put each gesture's takes ({', '.join(READERS)}) in a "
+                f"{self.folder} holds no labelled takes. Put each gesture's takes ({', '.join(readers())}) in a "
                 f"subfolder with its name, or put NAME{LABELS_SUFFIX} with start,end,label beside each take."
             )
         return LabelledTakes(takes=tuple(takes))
 
     def _read(self, folder: Path, label: str) -> Iterator[LabelledTake]:
         """Yield the takes of one folder. Those with no table are examples of `label`, if there is one."""
-        files = [path for path in _contents(folder) if path.suffix.lower() in READERS and path.is_file()]
+        known = readers()
+        files = [path for path in _contents(folder) if path.suffix.lower() in known and path.is_file()]
         tables = {path.name.lower(): path for path in files if path.name.lower().endswith(LABELS_SUFFIX)}
         unused = set(tables.values())
         for path in (path for path in files if path.name.lower() not in tables):

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import median_abs_deviation
 
 from graph_engine import Node
 from mocap_core import PointTracks, Skeleton
@@ -110,7 +109,7 @@ class _Tape:
         left, right = self._both(*_LIMBS[bone])
         common = self.sided(*_LIMBS[bone])
         if len(left) and len(right):
-            doubt = 2 * (median_abs_deviation(left) + median_abs_deviation(right))
+            doubt = 2 * sum(_median(abs(side - _median(side))) for side in (left, right))
             if abs(_median(left) - _median(right)) > doubt:
                 return _median(left), _median(right)
         return (common, common) if common else None

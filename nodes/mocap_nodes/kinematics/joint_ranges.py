@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from mocap_core.arrays import Floats, kernel
 from mocap_nodes.kinematics.spatial import Turn, clip, compose
@@ -47,7 +47,9 @@ def range_table(name: str, *, share: float = 1.0, mirrored: bool = False) -> Flo
     limits, sign = RANGES[name], -1 if mirrored else 1
     angles = sign * np.linspace(0, math.tau, SAMPLES + 1)
     swing, shift = (
-        CubicSpline(np.linspace(0, math.tau, len(knots) + 1), [*knots, knots[0]], bc_type="periodic")(angles)
+        scipy.interpolate.CubicSpline(np.linspace(0, math.tau, len(knots) + 1), [*knots, knots[0]], bc_type="periodic")(
+            angles
+        )
         for knots in (limits.swing, limits.twist_shift)
     )
     twist = np.tile(np.sort(sign * np.array(limits.twist)), (SAMPLES + 1, 1))

@@ -15,9 +15,9 @@ from mocap_core.body import SIDES
 from mocap_core.forward_kinematics import forward_kinematics
 from mocap_core.roles import ARM, LEG, LIMB_POINT_ROLES, Roles
 from mocap_core.rotations import rotate
+from mocap_core.t_pose import t_pose
 from mocap_nodes.kinematics import spatial
 from mocap_nodes.kinematics.joint_ranges import range_table
-from mocap_nodes.kinematics.t_pose import t_pose
 
 SIX_POINTS = ("pelvis", "head", "left_wrist", "right_wrist", "left_ankle", "right_ankle")
 HINGE_POINTS = ("left_elbow", "right_elbow", "left_knee", "right_knee")

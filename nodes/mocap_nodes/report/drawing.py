@@ -27,6 +27,8 @@ def overlay(pixels: Pixels, seen: Figure | None, solved: Figure, quarter_turns: 
     low, high = (known.min(axis=0), known.max(axis=0)) if len(known) else (np.zeros(2), np.array([width, height]))
     side = max(1.25 * float(np.max(high - low)), min(width, height) / 4)
     scale, corner = STILL_PIXELS / side, (low + high - side) / 2
+    spare = np.subtract([width - 1, height - 1], side)
+    corner = np.clip(corner, np.minimum(spare, 0), np.maximum(spare, 0))
     warp = np.column_stack([scale * np.eye(2), -scale * corner])
     canvas = cv2.warpAffine(pixels, warp, (STILL_PIXELS, STILL_PIXELS), borderValue=(32, 36, 44))
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from graph_engine import Node
 from mocap_core import Segment, Segments
 from mocap_core.humanoid import STANDARD_HEIGHT, Build, humanoid
-from mocap_nodes.simulation.perform_script import _SOFT_KNEES, _SWAY, Performance, _at_rest, _drift
+from mocap_nodes.simulation.perform_script import SOFT_KNEES, SWAY, Performance, at_rest, drift
 from mocap_nodes.simulation.posing import arm_angles, pose_body
 
 Exercise = Literal["left_raise", "right_raise", "fan", "squat", "jumping_jack", "side_bend", "stand", "away"]
@@ -57,14 +57,14 @@ class PerformExercises(Node):
         times = np.arange(int((len(script) * period + 0.5) * self.rate) + 1) / self.rate
         slots = np.minimum(times // period, len(script) - 1).astype(int)
         progress = np.clip((times - slots * period - self.pause) / self.cycle, 0, 1)
-        controls = {name: _at_rest(name) + sway * _drift(times, len(sway), random) for name, sway in _SWAY.items()}
-        controls["pelvis"] += _SOFT_KNEES
+        controls = {name: at_rest(name) + sway * drift(times, len(sway), random) for name, sway in SWAY.items()}
+        controls["pelvis"] += SOFT_KNEES
         segments = []
         for slot, name in enumerate(script):
             during = slots == slot
             for control, pose in _FURTHEST.get(name, {}).items():
                 if control.endswith("arm"):
-                    change = arm_angles(pose) - _at_rest(control)
+                    change = arm_angles(pose) - at_rest(control)
                 else:
                     change = np.radians(pose) if control in ("hips", "back") else np.array(pose)
                 reach, haste = 1 + self.variation * random.uniform(-1, 1, 2)

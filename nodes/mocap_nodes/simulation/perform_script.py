@@ -14,7 +14,7 @@ from mocap_nodes.simulation.moves import ARM_AT_REST, MOVES, MoveName
 from mocap_nodes.simulation.posing import arm_angles, pose_body
 
 SWAY_HERTZ = (0.12, 0.3)
-_SWAY = {
+SWAY = {
     "pelvis": np.array([0.022, 0.002, 0.012]),
     "hips": np.radians([1, 5, 1.2]),
     "back": np.radians([1.5, 3, 2]),
@@ -25,7 +25,7 @@ _SWAY = {
     "right_arm": np.radians([2, 2, 1.5, 3]),
 }
 """How far each control drifts while the performer stands, in metres and radians."""
-_SOFT_KNEES = (0, -0.012, 0)
+SOFT_KNEES = (0, -0.012, 0)
 
 
 class Performance(NamedTuple):
@@ -56,10 +56,9 @@ class PerformScript(Node):
             clock = segments[-1].end + self.pause
         times = np.arange(int(clock * self.rate) + 1) / self.rate
         controls = {
-            name: _at_rest(name) + self.sway * reach * _drift(times, len(reach), random)
-            for name, reach in _SWAY.items()
+            name: at_rest(name) + self.sway * reach * drift(times, len(reach), random) for name, reach in SWAY.items()
         }
-        controls["pelvis"] += _SOFT_KNEES
+        controls["pelvis"] += SOFT_KNEES
         for name, segment, size in zip(self.script, segments, sizes):
             during = (times > segment.start) & (times < segment.end)
             progress = (times[during] - segment.start) / (segment.end - segment.start)
@@ -70,11 +69,11 @@ class PerformScript(Node):
         return Performance(motion, Segments.collect([segment.end for segment in segments], segments))
 
 
-def _at_rest(control: str) -> Floats:
+def at_rest(control: str) -> Floats:
     return arm_angles(ARM_AT_REST) if control.endswith("arm") else np.zeros(3)
 
 
-def _drift(times: Floats, channels: int, random: np.random.Generator) -> Floats:
+def drift(times: Floats, channels: int, random: np.random.Generator) -> Floats:
     """Return slow wandering curves (time, channel) between -1 and 1."""
     hertz, phases = random.uniform(*SWAY_HERTZ, (2, 1, channels)), random.random((2, 1, channels))
     return np.sin(2 * np.pi * (hertz * times[:, np.newaxis] + phases)).mean(axis=0)
@@ -86,7 +85,7 @@ def _changes(name: MoveName, progress: Floats) -> dict[str, Floats]:
     for control, keys in MOVES[name].controls.items():
         shares, poses = zip(*keys)
         if control.endswith("arm"):
-            values = np.array([arm_angles(pose) for pose in poses]) - _at_rest(control)
+            values = np.array([arm_angles(pose) for pose in poses]) - at_rest(control)
         else:
             values = np.radians(poses) if control in ("hips", "back", "head") else np.array(poses)
         # Two keys of rest at each end make the move start and stop smoothly.

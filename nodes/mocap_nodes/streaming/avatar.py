@@ -10,6 +10,7 @@ from mocap_core import Pose, Skeleton
 from mocap_core.arrays import Floats
 from mocap_core.body import SIDES
 from mocap_core.roles import ARM, LEG, Roles
+from mocap_core.t_pose import t_pose
 
 _LIMB_BONES = {
     "clavicle": "Shoulder",
@@ -19,9 +20,6 @@ _LIMB_BONES = {
 }
 _FINGERS = {"Thumb": "thumb", "Index": "index", "Middle": "mid", "Ring": "ring", "Little": "little|pinky"}
 _PHALANGES = ("Proximal", "Intermediate", "Distal")
-_LEFT, _UP, _INSTEP = np.array([1.0, 0, 0]), np.array([0, 1.0, 0]), np.array([0, -0.4, 0.9])
-# A clavicle or a foot that rests this near its T-pose direction keeps its own slope.
-_NEAR_COSINE = 0.7
 
 
 class Avatar:
@@ -36,7 +34,7 @@ class Avatar:
             while above >= 0 and above not in self._joints:
                 above = skeleton.parents[above]
             self._parents.append(self._joints.index(above) if above >= 0 else -1)
-        self._from_t_pose = Rotation.from_quat(_t_pose(skeleton, roles)[self._joints]).inv()
+        self._from_t_pose = Rotation.from_quat(t_pose(skeleton, roles)[self._joints]).inv()
 
     def transforms(self, pose: Pose) -> Floats | None:
         """Return each bone's position and quaternion (bone, 7) within its parent, or None if a joint is unknown."""
@@ -83,42 +81,3 @@ def _carried(skeleton: Skeleton, joint: int) -> list[int]:
         if parent in carried:
             carried.append(other)
     return carried
-
-
-def _t_pose(skeleton: Skeleton, roles: Roles) -> Floats:
-    """Return the world rotations (joint, 4) that stand a skeleton in a T-pose, from whatever pose it rests in."""
-    places, joints = skeleton.rest_pose().world()[0], roles.joints
-    turns = np.empty((len(places), 4))
-
-    def between(start: str, end: str) -> Floats:
-        bone = places[joints[end]] - places[joints[start]]
-        return bone / (np.linalg.norm(bone) or 1)
-
-    def stand(joint: int, across: Floats) -> None:
-        up = between("hips", "head")
-        if up @ between("left_foot", "left_thigh") < _NEAR_COSINE:
-            # The rig rests with every bone along one axis of its joint, so only this joint's own bone points up.
-            above = (places[other] - places[joint] for other in (*roles.spine, joints["head"]) if other > joint)
-            up = next((bone / np.linalg.norm(bone) for bone in above if bone.any()), up)
-        # A rest pose's slight lean is part of its posture.
-        up = np.round(up) if np.abs(up).max() > 0.94 else up
-        turns[_carried(skeleton, joint)] = Rotation.align_vectors([_UP, _LEFT], [up, across], [np.inf, 1])[0].as_quat()
-
-    def aim(start: str, end: str, direction: Floats, near: float = 1.0) -> None:
-        if start in joints and end in joints:
-            now = Rotation.from_quat(turns[joints[start]])
-            bone = now.apply(between(start, end))
-            if bone.any() and bone @ direction < near:
-                turns[_carried(skeleton, joints[start])] = (Rotation.align_vectors(direction, bone)[0] * now).as_quat()
-
-    turns[:] = 0, 0, 0, 1
-    stand(joints["hips"], between("right_thigh", "left_thigh"))
-    for joint in roles.spine[:1]:
-        stand(joint, between("right_upper_arm", "left_upper_arm"))
-    for side, outward in zip(SIDES, (_LEFT, -_LEFT)):
-        aim(f"{side}_clavicle", f"{side}_upper_arm", outward, _NEAR_COSINE)
-        for (upper, lower, end), direction in ((ARM, outward), (LEG, -_UP)):
-            aim(f"{side}_{upper}", f"{side}_{lower}", direction)
-            aim(f"{side}_{lower}", f"{side}_{end}", direction)
-        aim(f"{side}_foot", f"{side}_toes", _INSTEP, _NEAR_COSINE)
-    return turns

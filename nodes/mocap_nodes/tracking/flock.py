@@ -107,6 +107,10 @@ class Flock:
         """Return where the window's course leads."""
         return self.centre + self._velocity * (seconds * (self.lost_for <= self._settings.coast))
 
+    def fill(self, view: View) -> float:
+        """Return how much of its first colour the window holds."""
+        return weigh(self.colours.likeness(view, self.box))[0] / self.first_count
+
     def step(self, view: View, seconds: float, rivals: Sequence[Floats] = ()) -> None:
         """Move on to the next picture. Colour that is nearer to one of `rivals`, which are pixels, does not count."""
         before, self._view = self._view, view

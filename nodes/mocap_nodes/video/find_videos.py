@@ -1,7 +1,6 @@
 """Finds the video files or the cameras of a take, and checks them against the calibration."""
 
 from pathlib import Path
-from typing import ClassVar
 
 from pydantic import DirectoryPath, Field
 
@@ -47,8 +46,6 @@ class _CameraOpener(_VideoOpener):
 
 class OpenVideo(_CameraOpener):
     """Open a video file, a camera or a network stream."""
-
-    former_names: ClassVar[dict[str, str]] = {"path": "source"}
 
     source: Path | str | int = Field(
         description="A video file, a camera's index or name, or an address such as rtsp://host/path."

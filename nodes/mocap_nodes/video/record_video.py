@@ -24,6 +24,7 @@ class RecordVideo(Node):
     heavy = True
     lossless = True
 
+    enabled: bool = Field(True, description="Switch this off, and the node does nothing.")
     file: str = Field(
         "videos/{lane}.mp4",
         pattern=r"(?i)\.(mp4|mov|mkv)$",
@@ -36,6 +37,8 @@ class RecordVideo(Node):
         self._last_tick = -1
 
     def process(self, image: Image, time: float) -> None:
+        if not self.enabled:
+            return
         pixels = image.pixels
         if pixels.shape[0] % 2 or pixels.shape[1] % 2:  # The usual colour format needs even sides.
             pixels = cv2.copyMakeBorder(
