@@ -77,11 +77,15 @@ class Graph:
         name, _, port = target.rpartition(".")
         if name not in self._document.nodes:
             raise GraphError(f"'{target}' names no node of the graph. {suggest(name, self._document.nodes)}")
-        entry, known = self._document.nodes[name], self._analysis().link_problems
-        before, entry.inputs = entry.inputs, {**entry.inputs, port: source}
-        if caused := [problem.text for problem in self._analysis().link_problems if problem not in known]:
+        entry = self._document.nodes[name]
+        before, after = entry.inputs, {**entry.inputs, port: source}
+        entry.inputs = after
+        if problems := self._analysis().link_problems:
             entry.inputs = before
-            raise GraphError("\n".join(caused))
+            known = self._analysis().link_problems
+            if caused := [problem.text for problem in problems if problem not in known]:
+                raise GraphError("\n".join(caused))
+            entry.inputs = after
         return self
 
     def offer(self, name: str, *targets: str) -> Self:

@@ -121,7 +121,7 @@ def test_cameras_overlap_on_threads():
     assert {lane: take.value[0] for lane, take in result["m.level"].items()} == {"a": 1, "b": 2, "c": 3}
 
 
-@pytest.mark.parametrize(("length", "most_threads"), [(10, 1), (450, 5)])
+@pytest.mark.parametrize(("length", "most_threads"), [(10, 1), (350, 4)])
 def test_a_chain_of_light_nodes_stays_on_one_thread_unless_very_long(length, most_threads):
     seen = set()
 

@@ -15,7 +15,7 @@ from node_editor.gui.bench import Bench
 from node_editor.gui.commands import menus_of
 from node_editor.gui.dialogs import Dialogs
 from node_editor.gui.documents import Documents
-from node_editor.gui.mouse import Mouse, struck
+from node_editor.gui.mouse import Mouse
 from node_editor.gui.start_screen import fill_start_screen
 from node_editor.gui.toolbar import Toolbar
 from node_editor.model.session import Session
@@ -161,7 +161,7 @@ class App:
     def _shortcuts(self, typing: bool) -> None:
         for title, commands in self._menus.items():
             for command in commands if title == "File" or not self.at_start else ():
-                if (command.while_typing or not typing) and any(map(struck, command.keys)):
+                if (command.while_typing or not typing) and any(map(self.mouse.struck, command.keys)):
                     self.attempt(command.action)
 
     def _keep_up(self) -> None:

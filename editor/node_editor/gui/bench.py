@@ -12,7 +12,7 @@ from node_editor.gui import style
 from node_editor.gui.canvas import Canvas
 from node_editor.gui.fields import Services
 from node_editor.gui.inspector import Inspector, about_pin
-from node_editor.gui.mouse import Mouse, held, struck
+from node_editor.gui.mouse import Mouse, pressed
 from node_editor.gui.painter import Painter
 from node_editor.gui.palette_list import PaletteList
 from node_editor.gui.viewer import Picking, Viewer
@@ -138,7 +138,7 @@ class Bench:
         self.inspector.finish_renaming()
         if self.adding:
             self.quick_list.update()
-            if struck("Esc") or ((mouse.pressed or mouse.pan_pressed) and not _inside(self._popup, mouse.at)):
+            if pressed("Esc") or ((mouse.pressed or mouse.pan_pressed) and not _inside(self._popup, mouse.at)):
                 dpg.hide_item(self._popup)
         else:
             self.palette.update()
@@ -224,7 +224,9 @@ class Bench:
             elif isinstance(item, str) and session.boxes[item].outputs:
                 self.toggle_viewer()
         elif hovered and pointer.mode == "idle" and (mouse.pressed or mouse.pan_pressed):
-            pointer.press(pixel, pan=mouse.pan_pressed or held("Alt"), extend=held("Shift") or held("Ctrl"))
+            pointer.press(
+                pixel, pan=mouse.pan_pressed or mouse.held("Alt"), extend=mouse.held("Shift") or mouse.held("Ctrl")
+            )
             if pointer.held and pointer.held.source:
                 self._view(pointer.held.source)
         if pointer.mode != "idle" and (mouse.released or mouse.pan_released):

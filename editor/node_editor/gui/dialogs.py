@@ -8,7 +8,7 @@ from typing import Any
 import dearpygui.dearpygui as dpg
 
 from node_editor.gui import style
-from node_editor.gui.mouse import struck
+from node_editor.gui.mouse import pressed
 
 MOST_ENTRIES = 2000
 
@@ -36,9 +36,9 @@ class Dialogs:
         if self._window is None and self._answer and self._age > 1:
             answer, self._answer = self._answer, None
             self._attempt(answer)
-        elif self._window and self._age > 1 and struck("Esc"):
+        elif self._window and self._age > 1 and pressed("Esc"):
             self._close(None)
-        elif self._window and self._age > 1 and self._default and struck("Enter"):
+        elif self._window and self._age > 1 and self._default and pressed("Enter"):
             self._default()
 
     def ask(self, title: str, text: str, answers: Mapping[str, Callable[[], object] | None]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import dearpygui.dearpygui as dpg
 
 from node_editor.gui import style
-from node_editor.gui.mouse import struck
+from node_editor.gui.mouse import pressed
 from node_editor.model.boxes import Pin
 from node_editor.model.palette import Choice, search
 
@@ -37,9 +37,9 @@ class PaletteList:
     def update(self) -> None:
         """Follow the keys, while the search box has them. Enter ends its turn on the same frame."""
         if self._had_keyboard and self.results:
-            if step := struck("Down") - struck("Up"):
+            if step := pressed("Down") - pressed("Up"):
                 self._highlight((self._index + step) % len(self.results))
-            if struck("Enter"):
+            if pressed("Enter"):
                 self._on_choose(self.results[self._index])
         self._had_keyboard = dpg.is_item_active(self.box)
 
