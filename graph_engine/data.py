@@ -65,7 +65,9 @@ def _dtype_of(annotation: Any) -> np.dtype[Any] | None:
 class Data(BaseModel):
     """Base of port types. An array put into one becomes read-only, and is shared by all readers, never copied."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", arbitrary_types_allowed=True, use_attribute_docstrings=True, defer_build=True
+    )
 
     pin_colour: ClassVar[str | None] = None
     """As #rrggbb, for the editor's pins and links. By default one is picked from the type's name."""

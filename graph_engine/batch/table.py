@@ -13,6 +13,7 @@ from graph_engine.parameters import as_path, to_stored
 from graph_engine.text import read_text
 
 NAME_COLUMNS = ("name", "take")
+REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks")
 MOST_BYTES = 64 * 2**20
 MOST_TITLE_ROWS = 10
 
@@ -42,7 +43,7 @@ def read_jobs(path: Path, flat: Flat) -> list[Job]:
         raise GraphError(f"{path} has no rows under its headings. Add one for each take.")
     jobs: dict[str, Job] = {}
     for count, (line, cells) in enumerate(rows, start=1):
-        given = {column: cell for column, cell in zip(columns, cells) if cell and column}
+        given = {column: cell for column, cell in zip(columns, cells) if cell and column[:1] not in ("", "#")}
         name = (
             re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", given.pop("/name", f"{count:03}")).strip(" .")[:100] or f"{count:03}"
         )
@@ -74,6 +75,8 @@ def _split(text: str, flat: Flat) -> tuple[str, list[str], list[tuple[int, list[
                     errors.append(error)
             if errors:
                 faults.append((sum(map(bool, columns)), errors[0]))
+            elif all(column[:1] in ("", "#") for column in columns):
+                continue
             elif len(set(filter(None, columns))) < sum(map(bool, columns)):
                 raise GraphError("Two columns have the same heading. Remove one.")
             # A lone column fits any delimiter, and then only a comma inside a number needs the right one.
@@ -87,11 +90,13 @@ def _split(text: str, flat: Flat) -> tuple[str, list[str], list[tuple[int, list[
 
 
 def _column(flat: Flat, heading: str) -> str:
-    """Return the parameter that a heading names in any letter case, or "/name" for the takes' names."""
+    """Return the parameter that a heading names in any letter case, "/name" for the names, or "#..." for remarks."""
     own = [f"{name}.{field}" for name, node in flat.nodes.items() if node.kind for field in node.kind.model_fields]
     known = {name.casefold(): name for name in (*own, *flat.groups[""].parameters)}
     if not heading or (heading.casefold() in NAME_COLUMNS and heading.casefold() not in known):
         return heading and "/name"
+    if heading.startswith("#") or (heading.casefold() in REMARK_COLUMNS and heading.casefold() not in known):
+        return f"#{heading}"
     key = heading if heading in known.values() else known.get(heading.casefold(), heading)
     for name, parameter in flat.parameters("", key):
         if (kind := flat.nodes[name].kind) and parameter not in kind.model_fields:

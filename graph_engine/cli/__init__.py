@@ -1,5 +1,5 @@
 """The `kinegraph` command."""
 
-from graph_engine.cli.commands import main
+from graph_engine.cli.commands import command, main
 
-__all__ = ["main"]
+__all__ = ["command", "main"]

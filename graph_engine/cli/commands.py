@@ -1,6 +1,7 @@
 """Parses the command line and turns outcomes into exit codes: 0 done, 1 failed, 2 wrong usage or graph."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -11,12 +12,25 @@ from pathlib import Path
 
 from graph_engine.cli.batching import run_batch
 from graph_engine.cli.listing import list_graphs, list_nodes
-from graph_engine.cli.running import run_graph
+from graph_engine.cli.running import RUN_GARBAGE_THRESHOLD, run_graph
 from graph_engine.cli.upkeep import new_plugin, print_schema, show_cache
 from graph_engine.errors import GraphError, KinegraphError
 from graph_engine.graph import Graph
 from graph_engine.packs import add_plugin_folder
 from graph_engine.registry import installed
+
+IMPORT_GARBAGE_THRESHOLD = 200_000
+
+
+def command() -> int:
+    """The entry point of the `kinegraph` program."""
+    # Importing makes a million objects that all stay. Searching them for garbage, then and at exit, takes a fifth of
+    # a short run.
+    gc.set_threshold(IMPORT_GARBAGE_THRESHOLD)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -113,6 +127,7 @@ def _configured(options: argparse.Namespace) -> Graph:
 
 
 def _edit(options: argparse.Namespace) -> None:
+    gc.set_threshold(RUN_GARBAGE_THRESHOLD)
     # The editor is found as a plugin is, since the engine does not import it.
     entry_points(group="kinegraph.editor")["edit"].load()(options.graph, _settings(options))
 

@@ -1,5 +1,6 @@
 """`kinegraph run`: progress bars, Ctrl-C, and the closing summary, all on standard error."""
 
+import gc
 import signal
 import sys
 import threading
@@ -17,6 +18,7 @@ from graph_engine.scheduler import Run
 from graph_engine.scheduler.run import Stage
 from graph_engine.scheduler.watch import Watch
 
+RUN_GARBAGE_THRESHOLD = 2000
 POLL_SECONDS = 0.1
 QUIET_SECONDS = 0.5  # A pass that is over sooner gets no bar.
 LOG_SECONDS = 5.0  # Between updates when standard error is a file.
@@ -25,6 +27,9 @@ LOG_SECONDS = 5.0  # Between updates when standard error is a file.
 def run_graph(graph: Graph, out: Path, threads: int | None, cache: bool) -> int:
     """Run a graph and return the exit code. Raises RunFailed after printing what the other branches made."""
     run = graph.prepare(out, threads=threads, cache=cache)
+    # Every pack has been imported. From here on, garbage may hold pictures and must go promptly.
+    gc.freeze()
+    gc.set_threshold(RUN_GARBAGE_THRESHOLD)
     start = perf_counter()
     watch = Watch(run)
     try:

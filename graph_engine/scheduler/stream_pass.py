@@ -4,6 +4,7 @@ Light nodes run on the thread of whoever pulls them, so a chain of them has no h
 for each lane. Each node sees the same packets in the same order whatever the threads do.
 """
 
+import sys
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -28,6 +29,8 @@ from graph_engine.wiring import Feed
 MOST_NODES_PER_THREAD = 100
 FILE_PACKETS_AHEAD = 2
 LIVE_PACKETS_AHEAD = 1
+# A thread that comes back from a network waits this long for the interpreter, many times a frame. The default is 5 ms.
+LIVE_SWITCH_SECONDS = 0.0005
 
 
 class StreamPass:
@@ -60,7 +63,10 @@ class StreamPass:
 
     def execute(self, needed: Callable[[], set[str]]) -> None:
         """Run the pass. After a failure, `needed` says which nodes still matter."""
+        switch_seconds = sys.getswitchinterval()
         try:
+            if self.taps.live:
+                sys.setswitchinterval(min(switch_seconds, LIVE_SWITCH_SECONDS))
             for thread in self._threads:
                 thread.start(LIVE_PACKETS_AHEAD if self.taps.live else FILE_PACKETS_AHEAD)
             narrowed = partial(self._narrow, needed)
@@ -68,6 +74,7 @@ class StreamPass:
                 [partial(pull, own, self._shared, narrowed, pausable=pausable) for own, pausable in self._groups()]
             )
         finally:
+            sys.setswitchinterval(switch_seconds)
             workers: list[Ahead | LiveEntry] = [*self._threads, *self.taps.live.values()]
             for worker in workers:
                 worker.abandon()

@@ -34,6 +34,7 @@ def jobs(graph, tmp_path, text, encoding="utf-8"):
         ("Name;Input;Gain\r\n;;\r\n\u00e9t\u00e9;a b.txt;1,5\r\n\r\n;;\r\n", "cp1252"),
         ("name\tinput\tgain\t\r\n\u00e9t\u00e9\ta b.txt\t1,5\t\r\n", "utf-16"),
         ('Takes, May\n\n name , input, gain\n\u00e9t\u00e9, a b.txt ,"1,5"', "utf-8-sig"),
+        ("# May\nname,Notes,input,gain\n\u00e9t\u00e9,good one,a b.txt,1.5", "utf-8"),
         ("sep=;\nname;input;gain\n\u00e9t\u00e9;a b.txt;1.5E0", "utf-8"),
     ],
 )

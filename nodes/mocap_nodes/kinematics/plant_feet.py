@@ -8,10 +8,9 @@ import math
 from typing import Annotated
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy import sparse
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
-from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
 
 from graph_engine import Node
@@ -80,23 +79,23 @@ def shift_root(
     owners = np.repeat(np.arange(len(contacts)), [len(one.path) for one in contacts])
     misses = np.vstack([one.path - ankles[one.frames, one.foot] for one in contacts])
     misses[:, 1] += levels[owners]
-    pick, own = sparse.eye(count, format="csr")[frames], sparse.eye(len(contacts), format="csr")[owners]
+    pick, own = scipy.sparse.eye(count, format="csr")[frames], scipy.sparse.eye(len(contacts), format="csr")[owners]
     along = sight[:, :, None] * sight[:, None, :]
-    staying = sparse.block_diag((np.eye(3) - along) / ACROSS_ERROR + along / DEPTH_ERROR)
+    staying = scipy.sparse.block_diag((np.eye(3) - along) / ACROSS_ERROR + along / DEPTH_ERROR)
     steps = np.diff(times)
-    speed = sparse.diags([-1 / steps, 1 / steps], [0, 1], shape=(count - 1, count)).tocsr()
-    accelerate = sparse.diags(2 / (steps[1:] + steps[:-1]) / ACCELERATION_ERROR) @ (speed[1:] - speed[:-1])
+    speed = scipy.sparse.diags([-1 / steps, 1 / steps], [0, 1], shape=(count - 1, count)).tocsr()
+    accelerate = scipy.sparse.diags(2 / (steps[1:] + steps[:-1]) / ACCELERATION_ERROR) @ (speed[1:] - speed[:-1])
     # The shift itself must be smooth, except that it may cancel the root's own wobble in depth.
     wobble = np.einsum("tab,tb->ta", along[1:-1], accelerate @ root)
-    system = sparse.bmat(
+    system = scipy.sparse.bmat(
         [
-            [sparse.kron(pick, np.eye(3)) / FOOT_ERROR, -sparse.kron(own, np.eye(3)[:, ::2]) / FOOT_ERROR],
+            [scipy.sparse.kron(pick, np.eye(3)) / FOOT_ERROR, -scipy.sparse.kron(own, np.eye(3)[:, ::2]) / FOOT_ERROR],
             [staying, None],
-            [sparse.kron(accelerate, np.eye(3)), None],
+            [scipy.sparse.kron(accelerate, np.eye(3)), None],
         ]
     ).tocsc()
     wanted = np.concatenate([misses.ravel() / FOOT_ERROR, np.zeros(3 * count), -wobble.ravel()])
-    shifts, spots = np.split(spsolve((system.T @ system).tocsc(), system.T @ wanted), [3 * count])
+    shifts, spots = np.split(scipy.sparse.linalg.spsolve((system.T @ system).tocsc(), system.T @ wanted), [3 * count])
     return shifts.reshape(-1, 3), np.column_stack([spots[::2], levels, spots[1::2]])
 
 
