@@ -18,6 +18,9 @@ from mocap_nodes.gestures.states import STATES, to_states
 SLOWEST = 4.0
 """A movement that lasts this many times the longest example is no gesture, so its frames need not be kept."""
 
+LEAST_SHARE_OF_IDLE = 0.6
+"""A gesture stands with this share of the votes for none, since unlabelled time holds things that are much like it."""
+
 
 class GestureModel(Data):
     """Learnt gestures, and how to cut them out of a stream."""
@@ -66,7 +69,7 @@ class GestureModel(Data):
             images = examples.replace(states=examples.states[:, :, order] * (-1.0, 1.0, 1.0))
             readings.append(self._nearest(frames, images))
         found = min(readings, key=lambda reading: float(reading.details["distance"]))
-        known = found.label != UNKNOWN and shares.argmax() > 0
+        known = found.label != UNKNOWN and score > LEAST_SHARE_OF_IDLE * shares[0]
         details = {**found.details, "nearest": label, "score": score}
         return found.replace(label=label if known else UNKNOWN, details=details)
 
