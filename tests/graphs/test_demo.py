@@ -47,6 +47,7 @@ def test_every_joint_follows_the_truth(demo):
     solved, truth = demo[1]["solve.pose"], demo[1]["performer.motion"]
     assert np.array_equal(solved.times, truth.times)
     misses = np.linalg.norm(solved.world()[0] - truth.world()[0], axis=2)
+    print(f"mean {1000 * misses.mean():.1f} mm, worst {1000 * misses.max():.0f} mm")
     assert misses.mean() < 0.005
     assert misses.mean(axis=0).max() < 0.01
     assert np.percentile(misses, 99) < 0.02

@@ -121,11 +121,15 @@ def _draw_table(painter: Painter, table: Table, area: Rectangle, size: float) ->
     step, left = size * 1.2, area[0] + 5
     room = int((area[3] - area[1] - 4) / step) - 1
     rows = [table.columns, *(table.rows[-room:] if room > 0 else ())]
-    wanted = [max(text_width(row[index], size) for row in rows) + size for index in range(len(table.columns))]
-    for index, width in enumerate(wanted):
-        width = min(width, area[2] - left - (sum(wanted[index + 1 :]) > 0) * (area[2] - area[0]) / 3)
-        for line, row in enumerate(rows if width > size else ()):
+    widths = [max(painter.width(row[index], round(size)) for row in rows) + size / 2 for index in range(len(rows[0]))]
+    for index, wanted in enumerate(widths):
+        # The first column leaves room for the second. After those, a column that does not fit is left out.
+        width = min(wanted, (area[2] - left) * (0.6 if index == 0 and len(widths) > 1 else 1))
+        if width < wanted and index > 1:
+            break
+        for line, row in enumerate(rows):
+            at = left, area[1] + 3 + line * step
             painter.text(
-                (left, area[1] + 3 + line * step), row[index], size, style.TEXT if line else style.DIM, width - 5
+                at, row[index], size, style.TEXT if line else style.DIM, 1e9 if width == wanted else width - size
             )
         left += width

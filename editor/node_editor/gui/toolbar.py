@@ -95,7 +95,7 @@ class Toolbar:
             return status.errors[0], style.BAD
         if status and status.phase == "done":
             warnings = sum(len(record.warnings) for record in status.records.values())
-            files = f" Its files are in {desk.out}." * bool(status.files)
+            files = f" Its files are in the folder '{desk.out}'." * bool(status.files)
             return f"Done in {status.seconds:.1f} s.{files}" + f" Warnings: {warnings}." * bool(warnings), style.GOOD
         if status and status.phase == "cancelled":
             return "Cancelled.", style.WARNING

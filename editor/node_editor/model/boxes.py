@@ -177,6 +177,6 @@ def _has_preview(kind: type | None) -> bool:
 def _size(box: Box) -> Point:
     rows = [0.0] * max(len(box.inputs), len(box.outputs))
     for pin in (*box.inputs, *box.outputs):
-        rows[pin.row] += text_width(pin.name, LABEL_SIZE) + 4
+        rows[pin.row] += text_width(pin.name, LABEL_SIZE) + 7
     width = max([text_width(box.name, TITLE_SIZE) + 14, *rows]) + 2 * MARGIN
     return round(min(max(width, LEAST_WIDTH), MOST_WIDTH)), box.preview_top + PREVIEW * bool(box.shown) + FOOTER

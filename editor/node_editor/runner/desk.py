@@ -23,7 +23,7 @@ class Desk:
     @property
     def out(self) -> Path:
         """Where a run writes: by default `out`, beside the graph's file or else in the current folder."""
-        return self.chosen_out or (self.session.file.parent if self.session.file else Path.cwd()) / "out"
+        return self.chosen_out or (self.session.file.parent if self.session.file else Path()) / "out"
 
     @property
     def status(self) -> Status | None:

@@ -1,4 +1,4 @@
-"""SHAKE (Ryckaert and others 1977) as inverse kinematics (Tang and others 1999): masses, linked at set distances."""
+"""SHAKE (Ryckaert and others 1977) as inverse kinematics (Tang and others 1998): masses, linked at set distances."""
 
 import math
 from collections.abc import Sequence

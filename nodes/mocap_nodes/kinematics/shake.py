@@ -1,4 +1,4 @@
-"""A humanoid as sixteen particles that trackers drag about (Tang and others 1999), and its way back to rotations."""
+"""A humanoid as sixteen particles that trackers drag about (Tang and others 1998), and its way back to rotations."""
 
 import math
 from collections.abc import Mapping

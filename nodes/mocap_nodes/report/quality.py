@@ -139,7 +139,8 @@ def judge_cameras(fits: Mapping[str, CameraFit]) -> list[Finding]:
     if len(fits) > 1 and misses and (typical := float(np.median(list(misses.values())))) > MISS_MM[0]:
         text = (
             f"The cameras disagree by {typical:.0f} mm at the performer. Check that the calibration is this take's, "
-            "that each recording belongs to the camera it was paired with, and that the clips start together."
+            "that each recording is paired with its own camera, that the clips start together, and that all cameras "
+            "follow the same person."
         )
         return [*findings, Finding(text, typical > MISS_MM[1])]
     for name, miss in misses.items():
