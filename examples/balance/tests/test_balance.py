@@ -27,5 +27,5 @@ def test_a_body_that_circles_sways_by_that_circle(tmp_path):
 
     assert sway.path_metres == pytest.approx(2 * np.pi * 0.02, rel=0.01)
     assert sway.metres_per_second == pytest.approx(0.02, rel=0.01)
-    # A standing adult's centre of mass is at about 56% of their height, here 1.75 m.
-    assert read_xyz(tmp_path / "centre_of_mass.xyz").positions[0, 0, 1] / 1.75 == pytest.approx(0.56, abs=0.02)
+    # A standing adult's centre of mass is a hand's breadth above the hip joints.
+    assert 0.03 < read_xyz(tmp_path / "centre_of_mass.xyz").positions[0, 0, 1] - HEIGHTS["hip"] < 0.12
