@@ -16,11 +16,9 @@ from mocap_core.formats.takes import Hints, read_take
 from mocap_nodes.gestures.classify_gestures import ClassifyGestures
 from mocap_nodes.gestures.model_file import load_model
 from tests.mocap_nodes.gestures import kinect_sets
-from tests.mocap_nodes.gestures.kinect_sets import Take
+from tests.mocap_nodes.gestures.kinect_sets import PRECOG_FOLDS, PRECOG_SUBJECTS, Take
 
 DATA = BALANCE.parents[1]
-PRECOG_SUBJECTS = set(range(1, 10))
-PRECOG_FOLDS = ({1, 2, 3}, {4, 5, 6}, {7, 8, 9})
 
 
 def measure() -> Iterator[Row]:

@@ -19,6 +19,8 @@ JOINTS = (
     *(part + side for side in ("Left", "Right") for part in ("Hip", "Knee", "Ankle", "Foot")),
 )
 PRECOG_RATE = 25
+PRECOG_SUBJECTS = set(range(1, 10))
+PRECOG_FOLDS = ({1, 2, 3}, {4, 5, 6}, {7, 8, 9})
 LEAST_OVERLAP = 0.3
 
 
