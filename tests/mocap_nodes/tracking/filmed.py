@@ -70,8 +70,15 @@ def kept_identity(found, truth):
     return bool((right[crossed] or gaps[crossed] > -0.1 * PIXELS_PER_METRE) and right[parted].all())
 
 
+def crossing_performance(seed):
+    """Return a move, a skin and a performer's settings. Both hands move if the seed is even, else only one."""
+    performance = {"height": 1.55 + 0.04 * (seed % 10), "speed": 1 + 0.2 * ((seed + 2) % 3), "seed": seed}
+    return ("swap_hands", "pass_hand")[seed % 2], SKINS[seed % 5], performance
+
+
 def crossing(seed):
-    """Tell whether hands kept their identity, with depth and without. Both move if the seed is even, else only one."""
-    height, move = 1.55 + 0.04 * (seed % 10), ("swap_hands", "pass_hand")[seed % 2]
-    take = film(move, skin=SKINS[seed % 5], height=height, speed=1 + 0.2 * ((seed + 2) % 3), seed=seed)
-    return np.array([kept_identity(track(take, height, depth=depth)[0], take.truth) for depth in (True, False)], int)
+    """Tell whether hands kept their identity, with the true last pose and with none."""
+    move, skin, performance = crossing_performance(seed)
+    take = film(move, skin=skin, **performance)
+    tracks = [track(take, performance["height"], depth=depth)[0] for depth in (True, False)]
+    return np.array([kept_identity(found, take.truth) for found in tracks], int)
