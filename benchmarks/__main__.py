@@ -1,19 +1,13 @@
 """Runs the benchmarks that are named, or all of them, and prints a row for each figure."""
 
 import importlib
+import pkgutil
 import sys
+from pathlib import Path
 
-NAMES = (
-    "first_run",
-    "memory",
-    "cameras",
-    "cache",
-    "editor",
-    "live",
-    "classic_chain",
-    "single_camera",
-    "gesture_accuracy",
-)
+SHARED = ("__main__", "measuring", "peers", "screens")
+"""Modules that the benchmarks use, and that measure nothing."""
+NAMES = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]) if module.name not in SHARED]
 
 
 def main() -> int:

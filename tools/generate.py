@@ -74,18 +74,21 @@ def _table(columns: tuple[str, ...], rows: list[Any]) -> list[str]:
 
 
 def main() -> None:
-    """Write everything. Graphs that are named on the command line are laid out afresh, and others only if need be."""
+    """Lay out afresh the graphs that are named on the command line. With none named, write everything."""
+    names, graphs = sys.argv[1:], DOCS.parent / "graphs"
+    for path in [graphs / f"{name}.json" for name in names] or sorted(graphs.glob("*.json")):
+        session = Session.open(path)
+        if names:
+            edits.tidy(session)
+        session.save()
+    if names:
+        return
     (DOCS / "nodes").mkdir(exist_ok=True)
     for path, text in reference().items():
         path.write_text(text, encoding="utf-8")
     with contextlib.redirect_stdout(io.StringIO()) as schema:
         print_schema()
     (DOCS / "graph.schema.json").write_text(schema.getvalue(), encoding="utf-8")
-    for path in sorted((DOCS.parent / "graphs").glob("*.json")):
-        session = Session.open(path)
-        if path.stem in sys.argv[1:]:
-            edits.tidy(session)
-        session.save()
 
 
 if __name__ == "__main__":

@@ -1,11 +1,11 @@
-"""A calibrated camera. A rig is an `Each[Camera]`."""
+"""A calibrated camera, and its clock. A rig is an `Each[Camera]`."""
 
 from typing import Annotated
 
 import numpy as np
 
 from graph_engine import Data, Shape
-from graph_engine.preview import Figure
+from graph_engine.preview import Figure, Table
 from mocap_core.arrays import Floats
 
 FRUSTUM_METRES = 0.25
@@ -42,3 +42,27 @@ class Camera(Data):
         )
         points = np.vstack([self.position, self.position + FRUSTUM_METRES * corners @ self.rotation])
         return Figure(points, ((0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (2, 3), (3, 4), (4, 1)))
+
+
+class Clock(Data):
+    """How one camera's timestamps map to the time that all cameras of a take share."""
+
+    pin_colour = "#9fd8d0"
+
+    offset: float = 0.0
+    """Seconds on the shared clock when the camera's own timestamp is zero."""
+    rate: float = 1.0
+    """Shared seconds in one of the camera's. It is not 1 if the camera drifts."""
+    uncertainty: float | None = None
+    """The offset's standard error in seconds. None if it was assumed, not measured."""
+    source: str = ""
+    """What it was found by, such as "sound"."""
+
+    def shared(self, timestamps: Floats) -> Floats:
+        """Return the shared times of the camera's timestamps."""
+        return self.offset + self.rate * timestamps
+
+    def preview(self) -> Table:
+        error = "unknown" if self.uncertainty is None else f"{1000 * self.uncertainty:.1f} ms"
+        row = f"{self.offset:.4f} s", error, f"{1e6 * (self.rate - 1):.0f} ppm", self.source
+        return Table(("offset", "error", "drift", "found by"), (row,))

@@ -13,9 +13,10 @@ from mocap_core import Camera, KeypointTracks, Motion, PointTracks, Segments, St
 from mocap_core.arrays import Floats
 from mocap_core.humanoid import HAND_POINTS
 from mocap_core.lenses import project
+from mocap_core.pages import drawing
+from mocap_core.pages.markup import Html, page, section, table, tag
 from mocap_core.rotations import rotate
-from mocap_nodes.report import drawing, quality
-from mocap_nodes.report.markup import Html, page, section, table, tag
+from mocap_nodes.report import quality
 from mocap_nodes.report.quality import Bone, CameraFit, Finding, Gap
 
 T = TypeVar("T")

@@ -1,4 +1,4 @@
-"""The report's pictures: previews drawn over stills, as stick figures, and as charts."""
+"""A page's pictures: previews drawn over stills, as stick figures, and as charts."""
 
 import base64
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from graph_engine.preview import Curves, Figure
 from mocap_core.arrays import Bools, Floats, Pixels
 from mocap_core.gaps import runs
-from mocap_nodes.report.markup import Html, tag
+from mocap_core.pages.markup import Html, tag
 
 LEFT, RIGHT, MIDDLE = "#ff9f43", "#3db5ff", "#a9b3c4"
 SERIES = ("#3d8bfd", "#f08c2e", "#2ea86b", "#d9538f", "#8f6fe0", "#1fb1b8", "#b5962b", "#8a94a6")

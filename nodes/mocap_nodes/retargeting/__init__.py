@@ -1,0 +1,8 @@
+"""One body's animation on another."""
+
+from graph_engine import Node, hookimpl
+
+
+@hookimpl
+def kinegraph_nodes() -> list[type[Node]]:
+    return []
