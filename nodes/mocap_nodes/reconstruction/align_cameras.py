@@ -1,16 +1,18 @@
 """Puts the keypoints of cameras with different frame times onto one clock."""
 
-from typing import Literal
+from typing import Annotated, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from graph_engine import Each, InputError, Node
-from mocap_core import KeypointTracks
+from mocap_core import Clock, KeypointTracks, PeopleTracks
 from mocap_core.arrays import Floats
 
 SAME_FRAME = 0.1  # Of a frame: containers round their times by up to a millisecond.
 LONGEST_STEP_FRAMES = 2.5
+
+Tracks = TypeVar("Tracks", KeypointTracks, PeopleTracks)
 
 
 class AlignCameras(Node):
@@ -23,11 +25,17 @@ class AlignCameras(Node):
         "first_frame", description="Whether the clips start together, or their own timestamps share a clock."
     )
 
-    def process(self, keypoints: Each[KeypointTracks]) -> Each[KeypointTracks]:
+    def process(
+        self,
+        keypoints: Annotated[Each[Tracks], "Each camera's points, of one person or of everyone, at its own times."],
+        clocks: Each[Clock] | None = None,
+    ) -> Annotated[Each[Tracks], "The same points, all at the same times."]:
         self._check(keypoints)
         starts = {name: float(track.times[0]) for name, track in keypoints.items()}
         origins = starts if self.start == "first_frame" else dict.fromkeys(starts, min(starts.values()))
         times = {name: track.times - origins[name] for name, track in keypoints.items()}
+        if clocks:
+            times = {name: clocks[name].shared(track.times) for name, track in keypoints.items()}
         clock = common_clock(list(times.values()))
         if not len(clock):
             raise InputError("No two cameras ran at the same time. Set this node's start=first_frame.")
@@ -43,7 +51,7 @@ class AlignCameras(Node):
             self.context.note(f"The clips differ in length ({lengths}). The take lasts while two cameras run.")
         return Each({name: resample(track, times[name], clock) for name, track in keypoints.items()})
 
-    def _check(self, keypoints: Each[KeypointTracks]) -> None:
+    def _check(self, keypoints: Each[Tracks]) -> None:
         if len(keypoints) < 2:
             raise InputError(f"There is one camera, {next(iter(keypoints))}, and 3D needs two or more. Add a camera.")
         blind = [name for name, track in keypoints.items() if np.isnan(track.positions).all()]
@@ -68,18 +76,18 @@ def common_clock(clocks: list[Floats]) -> Floats:
     return times[(times >= start - step / 2) & (times <= end + step / 2)]
 
 
-def resample(track: KeypointTracks, times: Floats, clock: Floats) -> KeypointTracks:
+def resample(track: Tracks, times: Floats, clock: Floats) -> Tracks:
     """Return a track, whose frames are at `times`, at the times of `clock`. It is not continued over gaps or ends."""
     frames = np.interp(clock, times, np.arange(len(times)))
     frames = np.where(abs(frames - frames.round()) < SAME_FRAME, frames.round(), frames)
     before, after = np.floor(frames).astype(int), np.ceil(frames).astype(int)
-    share = (frames - before)[:, None, None]
+    share = (frames - before).reshape(-1, *[1] * (track.positions.ndim - 1))
     positions = (1 - share) * track.positions[before] + share * track.positions[after]
     step = _step(times)
     outside = (clock < times[0] - step / 2) | (clock > times[-1] + step / 2)
     positions[outside | (times[after] - times[before] > LONGEST_STEP_FRAMES * step)] = np.nan
     confidence = np.minimum(track.confidence[before], track.confidence[after]) * np.isfinite(positions[..., 0])
-    return KeypointTracks(times=clock, names=track.names, positions=positions, confidence=confidence)
+    return track.replace(times=clock, positions=positions, confidence=confidence)
 
 
 def _step(times: Floats) -> float:
