@@ -30,3 +30,56 @@ def make_continuous(quaternions: Floats) -> Floats:
     flips = np.sum(quaternions[1:] * quaternions[:-1], axis=-1, keepdims=True) < 0
     signs = np.cumprod(np.where(flips, -1.0, 1.0), axis=0)
     return np.concatenate([quaternions[:1], quaternions[1:] * signs])
+
+
+def multiply(second: Floats, first: Floats) -> Floats:
+    """Return the rotations that do `first` and then `second`. The two arguments broadcast."""
+    x, y, z, w = (second[..., part] for part in range(4))
+    a, b, c, d = (first[..., part] for part in range(4))
+    return np.stack(
+        [
+            w * a + x * d + y * c - z * b,
+            w * b - x * c + y * d + z * a,
+            w * c + x * b - y * a + z * d,
+            w * d - x * a - y * b - z * c,
+        ],
+        axis=-1,
+    )
+
+
+def inverse(quaternions: Floats) -> Floats:
+    """Return the rotations that undo these."""
+    return quaternions * np.array([-1.0, -1.0, -1.0, 1.0])
+
+
+def to_rotation_vectors(quaternions: Floats) -> Floats:
+    """Return the rotation vectors (..., 3), none longer than pi."""
+    axis, real = quaternions[..., :3], quaternions[..., 3:]
+    sine = np.linalg.norm(axis, axis=-1, keepdims=True)
+    return axis * np.copysign(2 * np.arctan2(sine, abs(real)) / np.maximum(sine, 1e-300), real)
+
+
+def difference(start: Floats, end: Floats) -> Floats:
+    """Return the rotation vectors (..., 3) that, done after `start`, give `end`."""
+    return to_rotation_vectors(multiply(end, inverse(start)))
+
+
+def turn(quaternions: Floats, vectors: Floats) -> Floats:
+    """Return rotations turned further by rotation vectors. `turn(a, share * difference(a, b))` blends a into b."""
+    return multiply(from_rotation_vectors(vectors), quaternions)
+
+
+def swing(start: Floats, end: Floats) -> Floats:
+    """Return the least rotations that take directions (..., 3) to others. Zero or opposite ones give no rotation."""
+    real = np.sum(start * end, axis=-1) + np.linalg.norm(start, axis=-1) * np.linalg.norm(end, axis=-1)
+    return unit(np.concatenate([np.cross(start, end), real[..., None] + 1e-15], axis=-1))
+
+
+def average(quaternions: Floats) -> Floats:
+    """Return the mean along the first axis of rotations that are near each other."""
+    return unit(make_continuous(quaternions).sum(axis=0))
+
+
+def unit(vectors: Floats) -> Floats:
+    """Return vectors or quaternions scaled to a length of one. Zero stays zero."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
