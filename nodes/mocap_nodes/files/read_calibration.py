@@ -1,5 +1,6 @@
 """A rig of cameras from a calibration file."""
 
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, FilePath
@@ -19,22 +20,24 @@ class ReadCalibration(Node):
     The world's axes stay as they are in the file.
     """
 
-    path: FilePath = Field(description="The calibration, a TOML file.")
+    path: FilePath | None = Field(None, description="The calibration. With none, the node gives nothing.")
     unit: Literal["auto", "m", "cm", "mm"] = Field(
         "auto", description="The file's unit of length. `auto` tells metres from millimetres by the cameras' spacing."
     )
 
-    def process(self) -> Each[Camera]:
+    def process(self) -> Each[Camera] | None:
+        if self.path is None:
+            return None
         cameras = read_calibration_toml(self.path, self.context.warn)
-        metres = METRES[self._judge(cameras) if self.unit == "auto" else self.unit]
+        metres = METRES[self._judge(self.path, cameras) if self.unit == "auto" else self.unit]
         return Each({name: camera.replace(translation=metres * camera.translation) for name, camera in cameras.items()})
 
-    def _judge(self, cameras: dict[str, Camera]) -> str:
+    def _judge(self, path: Path, cameras: dict[str, Camera]) -> str:
         spacing = camera_spacing(cameras)
         unit = judge_unit(spacing)
         distance = f"{spacing * METRES[unit]:.3g} m"
         effect = f"the cameras {distance} apart" if len(cameras) > 1 else f"the camera {distance} from the origin"
-        choice = f"Read {self.path.name} in {UNIT_NAMES[unit]}, which puts {effect}."
+        choice = f"Read {path.name} in {UNIT_NAMES[unit]}, which puts {effect}."
         if DOUBTFUL_SPACING[0] < spacing < DOUBTFUL_SPACING[1]:
             self.context.warn(f"{choice} If that is wrong, set the calibration's unit to m, cm or mm.")
         else:
