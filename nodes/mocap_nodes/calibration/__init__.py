@@ -5,4 +5,9 @@ from graph_engine import Node, hookimpl
 
 @hookimpl
 def kinegraph_nodes() -> list[type[Node]]:
-    return []
+    from mocap_nodes.calibration.calibrate_from_points import CalibrateFromPoints
+    from mocap_nodes.calibration.find_target import FindTarget
+    from mocap_nodes.calibration.read_target import ReadTarget
+    from mocap_nodes.calibration.write_calibration import WriteCalibration
+
+    return [ReadTarget, FindTarget, CalibrateFromPoints, WriteCalibration]
