@@ -1,15 +1,19 @@
 """A mannequin to wear any skeleton: tapered capsules, and for a humanoid a torso, a face, hands and feet."""
 
-import re
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from graph_engine import InputError
 from mocap_core.arrays import Floats
 from mocap_core.body import SIDES
-from mocap_core.formats.meshes import Mesh, capsule, join_meshes, loft, unit
-from mocap_core.types.motion import Skeleton
+from mocap_core.formats.meshes import Mesh, capsule, join_meshes, loft, to_pixels, unit
+from mocap_core.roles import ARM, LEG, Roles, find_roles, side_of
+from mocap_core.t_pose import stands_at_rest, t_pose
+from mocap_core.types.characters import Character
+from mocap_core.types.motion import Motion, Skeleton
 
 COLOURS = {
     "middle": (0.62, 0.62, 0.6),
@@ -46,10 +50,58 @@ _TORSO = np.array(
 _Parts = Iterator[tuple[str, Mesh]]
 
 
-def build_figure(skeleton: Skeleton, detached: Collection[int] = ()) -> dict[str, Mesh]:
-    """Return a mesh in the rest pose for each of the `COLOURS` in use. No bone leads to a joint in `detached`."""
+def build_figure(subject: Skeleton | Motion) -> dict[str, Mesh]:
+    """Return a mesh in the rest pose for each of the `COLOURS` in use.
+
+    A motion tells more than its skeleton: which joints travel too far to have a bone, and how limbs bend.
+    """
+    motion, skeleton = (subject, subject.skeleton) if isinstance(subject, Motion) else (None, subject)
+    detached = _travelling_joints(motion) if motion else set()
+    try:
+        roles = find_roles(skeleton)
+    except InputError:
+        return _dress(skeleton, None, detached)
+    if stands_at_rest(skeleton, roles):
+        return _dress(skeleton, roles, detached)
+    turns = Rotation.from_quat(t_pose(skeleton, roles, motion))
+    offsets = turns[np.maximum(skeleton.parents, 0)].apply(skeleton.offsets.copy())
+    standing = skeleton.replace(offsets=offsets, tips=turns.apply(skeleton.tips.copy()))
+    places, rest = standing.rest_pose().world()[0], skeleton.rest_pose().world()[0]
+
+    def at_rest(mesh: Mesh) -> Mesh:
+        owners = np.where(mesh.blend > 0.5, mesh.joints[:, 1], mesh.joints[:, 0])
+        back = turns[owners].inv()
+        return mesh._replace(
+            vertices=rest[owners] + back.apply(mesh.vertices - places[owners]), normals=back.apply(mesh.normals)
+        )
+
+    return {tint: at_rest(mesh) for tint, mesh in _dress(standing, roles, detached).items()}
+
+
+def mannequin(subject: Skeleton | Motion) -> Character:
+    """Return the figure as a character."""
+    meshes = build_figure(subject)
+    whole = join_meshes(list(meshes.values()))
+    colours = np.repeat([COLOURS[tint] for tint in meshes], [len(mesh.vertices) for mesh in meshes.values()], axis=0)
+    return Character(
+        skeleton=subject.skeleton if isinstance(subject, Motion) else subject,
+        vertices=whole.vertices,
+        triangles=whole.triangles,
+        colours=to_pixels(colours),
+        joints=whole.joints,
+        weights=np.column_stack([1 - whole.blend, whole.blend]),
+    )
+
+
+def _travelling_joints(motion: Motion) -> set[int]:
+    offsets = motion.skeleton.offsets
+    travel = np.nan_to_num(np.linalg.norm(motion.translations - offsets, axis=-1)).max(axis=0)
+    return set(np.flatnonzero(travel > np.linalg.norm(offsets, axis=-1) / 2).tolist())
+
+
+def _dress(skeleton: Skeleton, roles: Roles | None, detached: Collection[int]) -> dict[str, Mesh]:
     places = skeleton.rest_pose().world()[0]
-    body = _find_body(skeleton, places)
+    body = _measure_body(skeleton, roles, places) if roles else None
     parts = list(_humanoid(skeleton, places, body)) if body else []
     parts += _bones(skeleton, places, body, detached)
     if not parts:
@@ -69,15 +121,6 @@ class _Body(NamedTuple):
     scale: float
 
 
-def _words(name: str) -> tuple[str, str]:
-    """Split a name such as `mixamorig:LeftHand` or `hand.L` into its side, or "middle", and the rest."""
-    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name.rpartition(":")[2])]
-    for side in SIDES:
-        if side in words or side[0] in words:
-            return side, "".join(word for word in words if word not in (side, side[0]))
-    return "middle", "".join(words)
-
-
 def _ancestry(skeleton: Skeleton, joint: int) -> list[int]:
     """Return the joints from the root down to this one."""
     line = [joint]
@@ -86,33 +129,22 @@ def _ancestry(skeleton: Skeleton, joint: int) -> list[int]:
     return line[::-1]
 
 
-def _find_body(skeleton: Skeleton, places: Floats) -> _Body | None:
-    """Recognise a humanoid by its head, hands and feet, provided that its rest pose stands."""
-    words = [_words(name) for name in skeleton.names]
-
-    def line_to(side: str, *parts: str) -> list[int]:
-        return next(
-            (_ancestry(skeleton, joint) for joint, (own, part) in enumerate(words) if own == side and part in parts), []
-        )
-
-    head = line_to("middle", "head")
-    arms = {side: line_to(side, "hand", "wrist")[-3:] for side in SIDES}
-    legs = {side: line_to(side, "foot", "ankle")[-3:] for side in SIDES}
-    limbs = [*arms.values(), *legs.values()]
-    if any(len(limb) < 3 or limb[0] in head for limb in limbs):
-        return None
-    shared = [joint for joint in _ancestry(skeleton, legs["left"][0]) if joint in head]
+def _measure_body(skeleton: Skeleton, roles: Roles, places: Floats) -> _Body | None:
+    """Return None for limbs that the humanoid's parts would not fit."""
+    arms, legs = ({side: [roles.joints[f"{side}_{part}"] for part in limb] for side in SIDES} for limb in (ARM, LEG))
+    limbs, head = [*arms.values(), *legs.values()], _ancestry(skeleton, roles.joints["head"])
     hips, shoulders = (places[[limb[0] for limb in pair.values()]] for pair in (legs, arms))
     lengths = np.linalg.norm(np.diff(places[limbs], axis=1), axis=-1)
-    if not shared or len(shared) == len(head) or lengths.min() < 0.3 * lengths.max() or not lengths.any():
+    if lengths.min() < 0.3 * lengths.max() or not lengths.any():
         return None
     up = unit(shoulders.mean(axis=0) - hips.mean(axis=0))
     forward = unit(np.cross(hips[0] - hips[1], up))
     axes = np.array([np.cross(up, forward), up, forward])
-    hanging = all(unit(places[leg[0]] - places[leg[2]]) @ up > 0.8 for leg in legs.values())
-    if not hanging or unit(shoulders[0] - shoulders[1]) @ axes[0] < 0.8:
+    if unit(shoulders[0] - shoulders[1]) @ axes[0] < 0.8:
         return None
-    return _Body(head[len(shared) - 1 :], arms, legs, axes, float(lengths[2:].sum() / 2 / ADULT_LEG_METRES))
+    return _Body(
+        head[head.index(roles.joints["hips"]) :], arms, legs, axes, float(lengths[2:].sum() / 2 / ADULT_LEG_METRES)
+    )
 
 
 def _humanoid(skeleton: Skeleton, places: Floats, body: _Body) -> _Parts:
@@ -211,7 +243,7 @@ def _bones(skeleton: Skeleton, places: Floats, body: _Body | None, detached: Col
     """Yield a capsule for each bone that the humanoid's parts do not stand for."""
     tints: list[str] = []
     for name, parent in zip(skeleton.names, skeleton.parents):
-        side = _words(name)[0]
+        side = side_of(name) or "middle"
         tints.append(tints[parent] if side == "middle" and parent >= 0 else side)
     bones = [
         (parent, joint, places[joint])

@@ -80,6 +80,11 @@ def limb_joints(names: tuple[str, ...], parents: tuple[int, ...]) -> Mapping[str
     return {point: joints[role] for point, role in LIMB_POINT_ROLES.items() if role in joints}
 
 
+def side_of(name: str) -> str:
+    """Return "left", "right" or "", as a joint's name tells."""
+    return _read_name(name)[0]
+
+
 class _Tree:
     def __init__(self, names: tuple[str, ...], parents: tuple[int, ...]) -> None:
         self.names = names

@@ -3,22 +3,29 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mocap_core import Skeleton
+from mocap_core import Motion, Skeleton
 from mocap_core.arrays import Floats
 from mocap_core.body import SIDES
 from mocap_core.roles import ARM, LEG, Roles
-from mocap_core.rotations import identity
+from mocap_core.rotations import identity, rotate
 
 SAME_AXIS_COSINE = 0.94
 _LEFT, _UP, _FORWARD = np.eye(3)
 _INSTEP = np.array([0.0, -0.4, 0.9])
 
 
-def t_pose(skeleton: Skeleton, roles: Roles) -> Floats:
+def stands_at_rest(skeleton: Skeleton, roles: Roles) -> bool:
+    """Tell whether the rest pose is a body on its legs, along whichever axis."""
+    places = skeleton.rest_pose().world()[0]
+    at = {role: places[joint] for role, joint in roles.joints.items()}
+    return all(_cosine(at[f"{side}_thigh"] - at[f"{side}_foot"], at["head"] - at["hips"]) > 0.7 for side in SIDES)
+
+
+def t_pose(skeleton: Skeleton, roles: Roles, motion: Motion | None = None) -> Floats:
     """Return each joint's world rotation (joint, 4) in a T-pose with straight limbs.
 
     Some rigs lay every bone along one axis of its joint, so that at rest they are no body at all. Their bones are
-    aimed one by one, and each bone's roll is a guess.
+    aimed one by one, and each limb's roll is a guess unless a `motion` of the skeleton shows which way it bends.
     """
     places, joints = skeleton.rest_pose().world()[0], roles.joints
     turns = identity(len(places))
@@ -30,17 +37,18 @@ def t_pose(skeleton: Skeleton, roles: Roles) -> Floats:
                 carried.add(other)
         turns[list(carried)] = rotation.as_quat()
 
-    def aim(joint: int, bone: Floats, direction: Floats) -> None:
+    def aim(joint: int, bone: Floats, direction: Floats, about: Floats | None = None) -> None:
         now = Rotation.from_quat(turns[joint])
         if bone.any():
-            set_turn(joint, _swing(now.apply(bone), direction) * now)
+            start = now.apply(bone)
+            set_turn(joint, (_swing(start, direction) if about is None else _roll(start, direction, about)) * now)
 
     def between(start: str, end: str) -> Floats:
         return places[joints[end]] - places[joints[start]]
 
     back = [joints["hips"], *roles.spine, *roles.neck, joints["head"]]
     rise, hips_across = between("hips", "head"), between("right_thigh", "left_thigh")
-    standing = all(_cosine(between(f"{side}_foot", f"{side}_thigh"), rise) > 0.7 for side in SIDES)
+    standing = stands_at_rest(skeleton, roles)
     if standing:
         set_turn(back[0], _upright(_snapped(rise), _snapped(hips_across)))
     else:
@@ -55,8 +63,12 @@ def t_pose(skeleton: Skeleton, roles: Roles) -> Floats:
         body = Rotation.from_quat(turns[back[0]])
         for parts, direction in ((ARM, outward), (LEG, -_UP)):
             upper, lower, end = (f"{side}_{part}" for part in parts)
-            aim(joints[upper], between(upper, lower), direction)
-            aim(joints[lower], between(lower, end), direction)
+            hinge = np.cross(direction, _FORWARD if parts is ARM else -_FORWARD)
+            for start, stop in ((upper, lower), (lower, end)):
+                aim(joints[start], between(start, stop), direction)
+                if motion is not None and not standing:
+                    seen = _hinge_axis(motion, [joints[role] for role in (upper, lower, end)], joints[start])
+                    aim(joints[start], seen, hinge, about=direction)
         if standing:
             # Feet are level at rest even if the knees are bent, but they tilt with legs that are spread.
             set_turn(joints[foot], _swing(body.apply(between(f"{side}_thigh", foot)) * (1, 1, 0), -_UP) * body)
@@ -64,6 +76,18 @@ def t_pose(skeleton: Skeleton, roles: Roles) -> Floats:
             aim(joints[foot], between(foot, toes), _INSTEP)
             aim(joints[toes], np.nan_to_num(skeleton.tips[joints[toes]]), _FORWARD)
     return turns
+
+
+def _hinge_axis(motion: Motion, limb: list[int], joint: int) -> Floats:
+    """Return the axis about which a limb bends, in the frame of one of its joints. Zero if it never does."""
+    places, turns = motion.world()
+    upper, lower = np.diff(places[:, limb], axis=1).transpose(1, 0, 2)
+    return np.nansum(rotate(turns[:, joint] * (-1, -1, -1, 1), np.cross(upper, lower)), axis=0).round(9)
+
+
+def _roll(start: Floats, end: Floats, axis: Floats) -> Rotation:
+    """Return the turn about `axis` that brings `start` nearest to `end`, which is square to the axis."""
+    return Rotation.from_rotvec(np.arctan2(np.cross(start, end) @ axis, start @ end) * axis)
 
 
 def _cosine(first: Floats, second: Floats) -> float:

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from mocap_core.figure import build_figure
+from mocap_core import Skeleton
+from mocap_core.figure import build_figure, mannequin
 from mocap_core.humanoid import Build, humanoid
+from tests.mocap_nodes.files.running import swaying
 
 
 @pytest.mark.parametrize("factor", [0.6, 1.0])
@@ -30,7 +32,17 @@ def test_triangles_and_normals_face_outwards():
         assert np.all(np.sum(faces * mesh.normals[mesh.triangles].sum(axis=1), axis=-1) > 0)
 
 
-def test_an_unrecognised_skeleton_gets_a_capsule_on_every_attached_bone():
-    skeleton = humanoid().replace(names=tuple(f"bone{index}" for index in range(22)))
-    assert set(build_figure(skeleton)["middle"].joints[:, 0]) == set(range(22))
-    assert 7 not in build_figure(skeleton, detached={8})["middle"].joints
+def test_a_skeleton_that_is_no_humanoid_gets_a_capsule_on_every_attached_bone():
+    offsets = np.full((4, 3), 0.1)
+    tips = np.vstack([np.full((3, 3), np.nan), offsets[:1]])
+    tail = Skeleton(names=("a", "b", "c", "d"), parents=(-1, 0, 1, 2), offsets=offsets, tips=tips)
+    assert set(build_figure(tail)["middle"].joints[:, 0]) == {0, 1, 2, 3}
+    motion = swaying([0.0, 1.0], tail)
+    translations = motion.translations.copy()
+    translations[1, 2] = 1.0
+    assert set(build_figure(motion.replace(translations=translations))["middle"].joints[:, 0]) == {0, 2, 3}
+
+
+def test_a_humanoid_with_meaningless_names_is_dressed_like_any_other():
+    named, unnamed = humanoid(), humanoid().replace(names=tuple(f"bone{index}" for index in range(22)))
+    np.testing.assert_allclose(mannequin(unnamed).vertices, mannequin(named).vertices)

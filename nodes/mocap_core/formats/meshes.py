@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mocap_core.arrays import Floats, Ints
+from mocap_core.arrays import Floats, Ints, Pixels
 
 AROUND = 20
 """Vertices in a ring."""
 CAP_RINGS = 6
+GAMMA = 2.2
 
 
 class Mesh(NamedTuple):
@@ -28,6 +29,11 @@ class Mesh(NamedTuple):
 def unit(vectors: Floats) -> Floats:
     """Scale vectors (..., 3) to length one. Zero stays zero."""
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def to_pixels(linear: Floats) -> Pixels:
+    """Return linear colours from 0 to 1 as a screen's bytes."""
+    return np.round(255 * np.clip(linear, 0, 1) ** (1 / GAMMA)).astype(np.uint8)
 
 
 def loft(centres: Floats, radii: Floats, first: Floats, second: Floats, joints: Ints, blend: Floats) -> Mesh:
