@@ -5,4 +5,7 @@ from graph_engine import Node, hookimpl
 
 @hookimpl
 def kinegraph_nodes() -> list[type[Node]]:
-    return []
+    from mocap_nodes.editing.find_contacts import FindContacts
+    from mocap_nodes.editing.lock_feet import LockFeet
+
+    return [FindContacts, LockFeet]

@@ -1,0 +1,132 @@
+"""Removes foot sliding from any humanoid, after Kovar, Schreiner and Gleicher (2002).
+
+The feet are put on their footprints, those changes are eased out between contacts, the hips give way where a knee
+would have to snap straight, and the legs take up the rest in closed form.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mocap_core.arrays import Bools, Floats
+from mocap_core.easing import ease, envelope, usual_step
+from mocap_core.footprints import EASING_SECONDS, ROOT_ERROR, Footprints, plan_footprints
+from mocap_core.forward_kinematics import forward_kinematics
+from mocap_core.gaps import runs
+from mocap_core.legs import Legs
+from mocap_core.rotations import average, difference, identity, inverse, multiply, rotate, turn, unit
+from mocap_core.soles import TOE, Soles, bend_toes
+from mocap_core.types.characters import Character
+from mocap_core.types.motion import Motion
+from mocap_core.types.segments import Segments
+
+GIVING_SECONDS = 0.06
+GIVING_PASSES = 3
+MOST_GIVING_METRES = 0.15
+SKIN_PASSES = 3
+FLESH_METRES = 0.02
+
+
+class Locked(NamedTuple):
+    """A motion with its feet locked."""
+
+    motion: Motion
+    misses: Floats
+    """Metres from each planted foot to where it should be, (time, foot). They are zero unless a leg is too short."""
+
+
+def lock_feet(
+    motion: Motion,
+    contacts: Segments,
+    roles: Mapping[str, str] | None = None,
+    character: Character | None = None,
+    floor: float | None = None,
+    root_error: float = ROOT_ERROR,
+    camera: Floats | None = None,
+) -> Locked:
+    """Lock the feet of a motion with no unknown frames. The contacts may have been found on another skeleton.
+
+    With no `floor`, it is at zero if the feet are near that, and otherwise where they stand.
+    """
+    legs = Legs(motion.skeleton, roles)
+    soles, step = Soles(legs, character), usual_step(motion.times)
+    prints = plan_footprints(motion, contacts, soles, floor, root_error, camera)
+    places, turns = motion.world()
+    legs.learn_hinges(places, turns)
+    planted, feet = prints.down.any(axis=2), multiply(prints.attitudes, soles.level)
+    shifts = keep_body_up(legs, places, prints, step)
+    ankles = places[:, legs.ankles] + shifts[:, None]
+    for foot in (0, 1):
+        ankles[:, foot] += ease(prints.ankles[:, foot] - ankles[:, foot], planted[:, foot], EASING_SECONDS / step)
+    lowest = np.min(soles.offsets(prints.attitudes)[..., 1] - soles.radii, axis=2)
+    ankles[..., 1] = np.maximum(ankles[..., 1], prints.ground - lowest)
+    rotations = _rest_toes(soles, motion.rotations, prints, step)
+    for remaining in reversed(range(SKIN_PASSES if soles.skinned else 1)):
+        giving = _give_way(legs, places + shifts[:, None], turns, ankles, planted, step)
+        moved = places + (shifts + giving)[:, None]
+        translations = shift_body(legs, motion, shifts + giving)
+        reached = legs.reach(rotations, moved, turns, ankles, feet)
+        moved, turned = forward_kinematics(legs.skeleton.parents, translations, reached)
+        reached = bend_toes(soles, reached, turned, toe_room(soles, moved, prints.ground))
+        if remaining:
+            gaps = prints.ground - soles.lowest(*forward_kinematics(legs.skeleton.parents, translations, reached))
+            for foot in (0, 1):
+                lifts = ease(gaps[:, foot, None], prints.standing[:, foot], EASING_SECONDS / step)[:, 0]
+                ankles[:, foot, 1] += np.maximum(lifts, gaps[:, foot])
+    misses = np.linalg.norm(moved[:, legs.ankles] - ankles, axis=2) * planted
+    return Locked(motion.replace(translations=translations, rotations=reached), misses)
+
+
+def shift_body(legs: Legs, motion: Motion, shifts: Floats) -> Floats:
+    """Return the translations with the body moved by `shifts` (time, 3), through the joint that carries its travel."""
+    parents = motion.skeleton.parents
+    chain = [legs.roles.joints["hips"]]
+    while parents[chain[0]] >= 0:
+        chain.insert(0, parents[chain[0]])
+    carrier = chain[np.ptp(motion.translations[:, chain], axis=0).sum(axis=1).argmax()]
+    for above in chain[: chain.index(carrier)]:
+        shifts = rotate(inverse(motion.rotations[:, above]), shifts)
+    translations = motion.translations.copy()
+    translations[:, carrier] += shifts
+    return translations
+
+
+def keep_body_up(legs: Legs, places: Floats, prints: Footprints, step: float) -> Floats:
+    """Return the body's shifts, less any lowering that would push someone who sits or lies into the floor."""
+    others = [joint for role, joint in legs.roles.joints.items() if not role.endswith(("foot", "toes", "hips"))]
+    room = places[:, others, 1].min(axis=1) - prints.ground.min() - FLESH_METRES * legs.size
+    shifts = prints.shifts.copy()
+    shifts[:, 1] += envelope(np.maximum(-shifts[:, 1] - np.maximum(room, 0), 0), GIVING_SECONDS / step)
+    return shifts
+
+
+def toe_room(soles: Soles, places: Floats, ground: Floats | float) -> Floats:
+    """Return how far (..., foot) the toes' tips may drop below their joints."""
+    flat = np.minimum(rotate(soles.level, soles.tips)[:, 1], 0)
+    tips = np.maximum(soles.radii[:, TOE] + flat, 0) if soles.known else 0
+    return places[..., soles.toes, 1] - ground - tips
+
+
+def _rest_toes(soles: Soles, rotations: Floats, prints: Footprints, step: float) -> Floats:
+    """Return local rotations with the toes still while their foot is flat."""
+    rotations, flat = rotations.copy(), prints.down.all(axis=2) & prints.standing
+    for foot, joint in enumerate(soles.toes):
+        if joint != soles.legs.ankles[foot]:
+            own, still = rotations[:, joint], identity(len(flat))
+            for start, end in [] if soles.known else runs(flat[:, foot]):
+                still[start:end] = average(own[start:end])
+            rotations[:, joint] = turn(own, ease(difference(own, still), flat[:, foot], EASING_SECONDS / step))
+    return rotations
+
+
+def _give_way(legs: Legs, places: Floats, turns: Floats, ankles: Floats, planted: Bools, step: float) -> Floats:
+    """Return a smooth shift of the body (time, 3) towards the planted feet that are out of reach."""
+    shifts = np.zeros((len(places), 3))
+    longest = np.linalg.norm(ankles - places[:, legs.hips], axis=2) - legs.overreach(places, turns, ankles)
+    for _ in range(GIVING_PASSES):
+        for foot, hip in enumerate(legs.hips):
+            spans = ankles[:, foot] - places[:, hip] - shifts
+            excess = np.clip(np.linalg.norm(spans, axis=1) - longest[:, foot], 0, MOST_GIVING_METRES * legs.size)
+            shifts += unit(spans) * envelope(excess * planted[:, foot], GIVING_SECONDS / step)[:, None]
+    return shifts
