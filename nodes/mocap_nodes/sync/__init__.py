@@ -5,4 +5,10 @@ from graph_engine import Node, hookimpl
 
 @hookimpl
 def kinegraph_nodes() -> list[type[Node]]:
-    return []
+    from mocap_nodes.sync.align_frames import AlignFrames
+    from mocap_nodes.sync.match_flash import MatchFlash
+    from mocap_nodes.sync.match_marks import MatchMarks
+    from mocap_nodes.sync.match_sound import MatchSound
+    from mocap_nodes.sync.match_timestamps import MatchTimestamps
+
+    return [MatchSound, MatchFlash, MatchTimestamps, MatchMarks, AlignFrames]
