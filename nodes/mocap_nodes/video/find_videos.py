@@ -8,6 +8,7 @@ from graph_engine import Each, InputError, Node
 from mocap_core import Camera, Video
 from mocap_core.pairing import natural_order, pair_with_cameras
 from mocap_nodes.video.devices import is_stream
+from mocap_nodes.video.pictures import has_pictures, probe_pictures
 from mocap_nodes.video.probe import probe
 
 SUFFIXES = (".mp4", ".mov", ".mkv", ".avi", ".webm", ".m4v", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg", ".wmv", ".mxf")
@@ -18,18 +19,22 @@ BLOCK_PIXELS = 16
 
 class _VideoOpener(Node):
     allow_cut_off: bool = Field(False, description="Use what there is of a video that ends sooner than it promises.")
+    rate: float | None = Field(
+        None, gt=0, description="Frames a second of numbered pictures (by default 30), or to ask a camera for."
+    )
 
     def _probe(self, path: Path) -> Video:
+        if path.is_dir():
+            return probe_pictures(path, self.rate, self.context.warn)
         return probe(path, self.context.warn if self.allow_cut_off else _refuse_cut_off)
 
 
 class _CameraOpener(_VideoOpener):
     width: int | None = Field(None, ge=16, description="Pixels to ask a camera for. By default, its own choice.")
     height: int | None = Field(None, ge=16, description="Pixels to ask a camera for.")
-    rate: float | None = Field(None, gt=0, description="Frames a second to ask a camera for.")
 
     def _open(self, source: Path | str | int) -> Video:
-        if isinstance(source, Path) and source.is_file():
+        if isinstance(source, Path) and (source.is_file() or source.is_dir()):
             return self._probe(source)
         address = str(source)
         if (
@@ -45,10 +50,10 @@ class _CameraOpener(_VideoOpener):
 
 
 class OpenVideo(_CameraOpener):
-    """Open a video file, a camera or a network stream."""
+    """Open a video file, a folder of numbered pictures, a camera or a network stream."""
 
     source: Path | str | int = Field(
-        description="A video file, a camera's index or name, or an address such as rtsp://host/path."
+        description="A video file, a folder of pictures, a camera's index or name, or an address such as rtsp://host/path."
     )
 
     def process(self) -> Video:
@@ -62,7 +67,9 @@ class OpenCameras(_CameraOpener):
 
     def process(self, cameras: Each[Camera] | None = None) -> Each[Video]:
         self.context.never_cache()
-        videos = [self._open(Path(own) if Path(str(own)).is_file() else own) for own in map(str, self.sources)]
+        videos = [
+            self._open(Path(own) if Path(own).is_file() or _is_folder(own) else own) for own in map(str, self.sources)
+        ]
         if cameras is None:
             return Each({f"cam_{index:02}": video for index, video in enumerate(videos, start=1)})
         if len(videos) != len(cameras):
@@ -73,7 +80,7 @@ class OpenCameras(_CameraOpener):
 
 
 class FindVideos(_VideoOpener):
-    """Open a folder with one video for each camera.
+    """Open a folder with one video, or one folder of numbered pictures, for each camera.
 
     Given cameras, it pairs each video with one by name, and refuses a count or a picture size that does not fit.
     """
@@ -83,7 +90,7 @@ class FindVideos(_VideoOpener):
     def process(self, cameras: Each[Camera] | None = None) -> Each[Video]:
         paths = natural_order(
             path for path in self.folder.iterdir() if path.suffix.lower() in SUFFIXES and not path.name.startswith(".")
-        )
+        ) or natural_order(filter(has_pictures, self.folder.iterdir()))
         if not paths:
             raise InputError(f"{self.folder} has no videos. Name the folder that holds the .mp4, .mov or .avi files.")
         if cameras is None:
@@ -107,6 +114,11 @@ def as_calibrated(video: Video, name: str, camera: Camera) -> Video:
         f"{video.path} is {video.size[0]}x{video.size[1]}, but {name} in the calibration is "
         f"{camera.size[0]}x{camera.size[1]}.{turned} Record at that size or calibrate again."
     )
+
+
+def _is_folder(source: str) -> bool:
+    """Tell whether a source names a folder of pictures. A bare number is a camera, whatever folders there are."""
+    return not source.isdecimal() and has_pictures(Path(source))
 
 
 def _same_size(first: tuple[int, int], second: tuple[int, int]) -> bool:

@@ -16,6 +16,7 @@ from pydantic import Field
 from graph_engine import InputError, Node, Stream
 from mocap_core import Image, Video
 from mocap_nodes.video.capture import capture
+from mocap_nodes.video.pictures import read_pictures
 from mocap_nodes.video.probe import open_container
 
 _TURNS = {1: cv2.ROTATE_90_CLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_COUNTERCLOCKWISE}
@@ -59,8 +60,9 @@ class ReadFrames(Node):
         self.context.expect(round(min(max(video.frames - self.start * video.rate, 0), length * video.rate)))
         reformatter = VideoReformatter()
         first, last, decoded, delivered = math.nan, -math.inf, 0, 0
-        for frame in _decode(path):
-            time = decoded / video.rate if frame.pts is None or frame.time is None else frame.time
+        frames = read_pictures(path, video) if path.is_dir() else _decode(path)
+        for stamp, frame in frames:
+            time = decoded / video.rate if stamp is None else stamp
             if time <= last:
                 continue
             first, last, decoded = first if decoded else time, time, decoded + 1
@@ -70,7 +72,9 @@ class ReadFrames(Node):
                 return
             if elapsed >= self.start:
                 delivered += 1
-                pixels = np.asarray(reformatter.reformat(frame, format="rgb24").to_ndarray(), np.uint8)
+                if isinstance(frame, av.VideoFrame):
+                    frame = np.asarray(reformatter.reformat(frame, format="rgb24").to_ndarray(), np.uint8)
+                pixels = frame
                 if video.tag_turns:
                     pixels = np.asarray(cv2.rotate(pixels, _TURNS[video.tag_turns]), np.uint8)
                 if pixels.shape[1::-1] != video.size:
@@ -85,8 +89,8 @@ class ReadFrames(Node):
             )
 
 
-def _decode(path: Path) -> Iterator[av.VideoFrame]:
-    """Yield every frame that can be decoded, passing over damaged ones."""
+def _decode(path: Path) -> Iterator[tuple[float | None, av.VideoFrame]]:
+    """Yield every frame that can be decoded, with its time if it has one, passing over damaged ones."""
     try:
         with open_container(path) as container:
             stream = container.streams.video[0]
@@ -94,7 +98,7 @@ def _decode(path: Path) -> Iterator[av.VideoFrame]:
             stream.codec_context.thread_count = 1
             for packet in container.demux(stream):
                 try:
-                    yield from stream.decode(packet)
+                    yield from ((frame.time, frame) for frame in stream.decode(packet))
                 except av.InvalidDataError:
                     continue
     except av.InvalidDataError:
