@@ -18,18 +18,23 @@ _MARKS = (
 )
 
 
+def read_bytes(path: Path, *, most_bytes: int) -> bytes:
+    """Read a file, or refuse one that is too large or cannot be read."""
+    try:
+        with path.open("rb") as file:
+            if path.stat().st_size > most_bytes:
+                raise InputError(f"{path} is larger than {most_bytes / 2**20:.0f} MB, the limit for this kind of file.")
+            return file.read()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
 def read_text(path: Path, *, most_bytes: int = 2**30) -> str:
     """Read a file saved as UTF-8, UTF-16, UTF-32 or in a code page. Every line ending becomes a line feed.
 
     A file cannot say which code page it is in. KINEGRAPH_ENCODING can, and the default is the system's or Windows-1252.
     """
-    try:
-        with path.open("rb") as file:
-            if path.stat().st_size > most_bytes:
-                raise InputError(f"{path} is larger than {most_bytes / 2**20:.0f} MB, the limit for this kind of file.")
-            raw = file.read()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    raw = read_bytes(path, most_bytes=most_bytes)
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from graph_engine import InputError, read_text
 from mocap_core.arrays import Floats
+from mocap_core.formats.any_take import AnyTake, Origin
+from mocap_core.formats.euler import from_euler
 from mocap_core.formats.frames import MOST_JOINT_FRAMES
 from mocap_core.rotations import identity, make_continuous
 from mocap_core.types.motion import Motion, Skeleton
@@ -22,6 +23,7 @@ MOST_DEPTH = 200
 LARGEST_NUMBER = 1e12
 
 _LINES_AT_ONCE = 2000
+_ROTATIONS_AT_ONCE = 20_000
 _CHANNELS = {axis + kind for axis in "XYZ" for kind in ("POSITION", "ROTATION")}
 _WORD = re.compile(r"[{}]|[^\s{}]+")
 _NAME = re.compile(r"[^\n{]*")
@@ -30,6 +32,16 @@ _TIMING = re.compile(r"\s*frames\s*:?\s*([0-9]{1,18})\s+frame\s*time\s*:?\s*(\S+
 
 def read_bvh(path: Path, warn: Callable[[str], None]) -> Motion:
     """Return the motion in the file's own axes and unit of length. Position channels replace a joint's offset."""
+    return _read(path, warn)[0]
+
+
+def read_bvh_take(path: Path, warn: Callable[[str], None]) -> AnyTake:
+    """Return the same, with each joint's channels in its origin."""
+    motion, channels = _read(path, warn)
+    return AnyTake.of(motion, Origin(joint_channels=channels))
+
+
+def _read(path: Path, warn: Callable[[str], None]) -> tuple[Motion, tuple[tuple[str, ...], ...]]:
     words = _Words(path, read_text(path, most_bytes=MOST_BYTES))
     joints = _hierarchy(words)
     timing = _TIMING.match(words.text, words.end)
@@ -46,7 +58,7 @@ def read_bvh(path: Path, warn: Callable[[str], None]) -> Motion:
         warn(f"{path.name} promises {promised} frames but holds {len(table)}. Those that it holds were read.")
     if not len(table):
         warn(f"{path.name} holds a skeleton but no frames, so its rest pose was read.")
-    return _motion(joints, table, _exact_step(step))
+    return _motion(joints, table, _exact_step(step)), tuple(tuple(joint.channels) for joint in joints)
 
 
 @dataclass
@@ -183,17 +195,20 @@ def _motion(joints: list[_Joint], table: Floats, step: float) -> Motion:
     tips[[parent for parent in parents if parent >= 0]] = np.nan
     frames = max(len(table), 1)
     translations, rotations = np.tile(offsets, (frames, 1, 1)), identity(frames, len(joints))
-    columns = iter(table.T)
+    columns = iter(range(table.shape[1]))
+    by_order: dict[str, list[list[int]]] = {}
     for index, joint in enumerate(joints if len(table) else []):
         angles = {}
         for channel, column in zip(joint.channels, columns):
             if channel.endswith("POSITION"):
-                translations[:, index, "XYZ".index(channel[0])] = column
+                translations[:, index, "XYZ".index(channel[0])] = table[:, column]
             else:
                 angles[channel[0]] = column
         if angles:
-            turns = Rotation.from_euler("".join(angles), np.column_stack(list(angles.values())), degrees=True)
-            rotations[:, index] = make_continuous(turns.as_quat())
+            by_order.setdefault("".join(angles), []).append([index, *angles.values()])
+    for order, alike in by_order.items():
+        for some in np.array_split(alike, min(len(alike), len(alike) * frames // _ROTATIONS_AT_ONCE + 1)):
+            rotations[:, some[:, 0]] = make_continuous(from_euler(order, np.radians(table[:, some[:, 1:]])))
     skeleton = Skeleton(names=tuple(joint.name for joint in joints), parents=parents, offsets=offsets, tips=tips)
     times = np.arange(frames, dtype=np.float64) * step
     return Motion(times=times, skeleton=skeleton, translations=translations, rotations=rotations)

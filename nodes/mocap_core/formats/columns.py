@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from mocap_core.formats.segments_csv import from_cell
 from mocap_core.formats.table import SECONDS, split_unit, time_heading
 from mocap_core.formats.units import METRES
 
@@ -22,7 +23,7 @@ _QUALITY = re.compile(r"(conf(idence)?|vis(ibility)?|likelihood|score|presence|e
 
 def join_headings(rows: Sequence[list[str]]) -> list[str]:
     """Return a heading for each column from the rows above the values: the last, or the last two if it needs both."""
-    last = [cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell for cell in rows[-1]]
+    last = list(map(from_cell, rows[-1]))
     if len(rows) < 2 or sum(map(bool, rows[-2])) < 2:
         return last
     upper = [*rows[-2], *[""] * len(last)][: len(last)]

@@ -1,16 +1,19 @@
 """Prepares a take for file formats that allow no unknown values, no repeated names, or only one frame rate."""
 
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-from scipy.spatial.transform import Rotation, Slerp
 
 from graph_engine import InputError
 from mocap_core.arrays import Bools, Floats
+from mocap_core.rotations import identity
 from mocap_core.types.motion import Motion
 
 MOST_JOINT_FRAMES = 10_000_000
 """Frames times joints, which is about 560 MB."""
+MOST_VALUES = 50_000_000
+"""Numbers in a take of points or channels, which is 400 MB."""
 CLOCK_TICK_SECONDS = 0.001
 """Some video containers round their times to this, which does not make the rate uneven."""
 LONE_FRAME_SECONDS = 1 / 30
@@ -45,22 +48,19 @@ def at_even_rate(motion: Motion) -> Motion:
 
 
 def without_gaps(motion: Motion, warn: Callable[[str], None]) -> Motion:
-    """Return the motion with every frame that has an unknown value replaced by a blend of its neighbours."""
+    """Return the motion with each joint's unknown frames blended from its known ones, or at rest if it has none."""
     if not len(motion.skeleton.names) or not np.isfinite(motion.skeleton.offsets).all():
         raise InputError("The skeleton has no joints, or bones of unknown length. Check the node that made it.")
     if not np.all(np.diff(motion.times) > 0):
         raise InputError("The motion's times do not rise from frame to frame. Check the node that made it.")
-    turned = np.isfinite(motion.rotations).all(axis=-1) & motion.rotations.any(axis=-1)
-    known = np.asarray(np.all(turned & np.isfinite(motion.translations).all(axis=-1), axis=1))
+    known = _known(motion)
     if not known.any():
         raise InputError("The motion has no frame with a known pose, so there is nothing to write. Check its source.")
     if known.all():
         return motion
-    warn(
-        f"{np.count_nonzero(~known)} of {len(known)} frames have no known pose, and were filled from their neighbours."
-    )
-    kept = {name: getattr(motion, name)[known] for name in ("times", "translations", "rotations")}
-    return _resample(motion.replace(**kept), motion.times)
+    holed = np.count_nonzero(~known.all(axis=1))
+    warn(f"{holed} of {len(known)} frames have joints with no known pose, which were filled from their neighbours.")
+    return _resample(motion, motion.times)
 
 
 def sliding_joints(motion: Motion) -> Bools:
@@ -72,24 +72,56 @@ def sliding_joints(motion: Motion) -> Bools:
 
 def distinct_names(names: Iterable[str]) -> list[str]:
     """Return the names, with `_2`, `_3` after any that would repeat."""
-    distinct: dict[str, None] = {}
+    copies: dict[str, int] = {}
     for name in names:
-        candidate, copy = name, 1
-        while candidate in distinct:
-            copy += 1
-            candidate = f"{name}_{copy}"
-        distinct[candidate] = None
-    return list(distinct)
+        candidate = name
+        while candidate in copies:
+            copies[name] += 1
+            candidate = f"{name}_{copies[name]}"
+        copies[candidate] = 1
+    return list(copies)
+
+
+def one_word_names(names: Sequence[str], file: str, warn: Callable[[str], None] | None) -> list[str]:
+    """Return distinct names with no spaces, since OpenSim splits its headers at those as well as at tabs."""
+    words = distinct_names(re.sub(r'[\s"]+', "_", name.strip()) or "unnamed" for name in names)
+    if warn and (changed := [(name, word) for name, word in zip(names, words) if name != word]):
+        warn(f"OpenSim needs names of one word, so {file} has '{changed[0][1]}' for '{changed[0][0]}', and so on.")
+    return words
+
+
+def values_at(times: Floats, values: Floats, wanted: Floats) -> Floats:
+    """Interpolate values (time, ...) between neighbouring frames. They are NaN in pauses, and beyond the ends."""
+    step = frame_step(times)[0]
+    after = np.searchsorted(times, wanted).clip(max=len(times) - 1)
+    before = (after - 1).clip(min=0)
+    early, late = wanted - times[before], times[after] - wanted
+    nearest, distance = np.where(np.abs(late) < np.abs(early), after, before), np.minimum(abs(early), abs(late))
+    found = values[nearest]
+    between = (distance > step / 100) & (early > 0) & (late > 0) & (early + late < 1.75 * step)
+    share = (early[between] / (early + late)[between]).reshape(-1, *[1] * (values.ndim - 1))
+    found[between] = (1 - share) * values[before[between]] + share * values[after[between]]
+    found[~between & (distance > step / 2)] = np.nan
+    return found
+
+
+def _known(motion: Motion) -> Bools:
+    """Return (time, joint)."""
+    turned = np.isfinite(motion.rotations).all(axis=-1) & motion.rotations.any(axis=-1)
+    return np.asarray(turned & np.isfinite(motion.translations).all(axis=-1))
 
 
 def _resample(motion: Motion, times: Floats) -> Motion:
-    """Interpolate between frames, and hold the first and last beyond them."""
-    joints = len(motion.skeleton.names)
-    translations, rotations = np.empty((len(times), joints, 3)), np.empty((len(times), joints, 4))
-    within = np.clip(times, motion.times[0], motion.times[-1])
-    for joint in range(joints):
+    """Interpolate between each joint's known frames, and hold the first and last beyond them."""
+    from scipy.spatial.transform import Rotation, Slerp
+
+    translations = np.tile(motion.skeleton.offsets, (len(times), 1, 1))
+    rotations = identity(*translations.shape[:2])
+    for joint, known in enumerate(_known(motion).T):
+        if not len(own := motion.times[known]):
+            continue
         for axis in range(3):
-            translations[:, joint, axis] = np.interp(times, motion.times, motion.translations[:, joint, axis])
-        turns = Rotation.from_quat(motion.rotations[:, joint].copy())
-        rotations[:, joint] = (Slerp(motion.times, turns)(within) if len(motion.times) > 1 else turns).as_quat()
+            translations[:, joint, axis] = np.interp(times, own, motion.translations[known, joint, axis])
+        turns = Rotation.from_quat(motion.rotations[known, joint])
+        rotations[:, joint] = (Slerp(own, turns)(times.clip(own[0], own[-1])) if len(own) > 1 else turns).as_quat()
     return motion.replace(times=times, translations=translations, rotations=rotations)

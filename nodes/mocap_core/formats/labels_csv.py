@@ -4,10 +4,11 @@ import math
 from pathlib import Path
 
 from graph_engine import InputError
+from mocap_core.formats.segments_csv import from_cell
 from mocap_core.formats.table import Row, is_comment, is_number, read_rows, seconds_in, time_heading
 from mocap_core.types.segments import Segment
 
-MOST_BYTES = 64 * 2**20
+MOST_BYTES = 16 * 2**20
 
 _HEADINGS = {
     "start": ("start", "starttime", "begin", "begintime", "from", "onset"),
@@ -32,9 +33,7 @@ def read_labels_csv(path: Path) -> list[Segment]:
             raise InputError(f"{where} needs a start, an end and a label. Complete the row, or remove it.")
         if end < start:
             raise InputError(f"{where} ends at {end:g} s, before its start at {start:g} s. Correct the times.")
-        # The writer guards text that a spreadsheet would run as a formula.
-        guarded = label.startswith(("'=", "'+", "'-", "'@"))
-        segments.append(Segment(start=start, end=end, label=label[guarded:]))
+        segments.append(Segment(start=start, end=end, label=from_cell(label)))
     return segments
 
 

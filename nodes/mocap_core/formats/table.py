@@ -3,14 +3,21 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Container, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 
-from graph_engine import InputError, read_text
+import numpy as np
 
-MOST_BYTES = 512 * 2**20
+from graph_engine import InputError, read_text
+from mocap_core.arrays import Floats
+from mocap_core.formats.frames import MOST_VALUES
+
+MOST_BYTES = 256 * 2**20
+MOST_LINE_LETTERS = 4 * 2**20
+LARGEST_VALUE = 1e30
 MOST_LINES_SAMPLED = 60
 SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
@@ -18,24 +25,81 @@ Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 
-_UNKNOWN = ("", "na", "n/a", "#n/a", "none", "null")
+_UNKNOWN = ("", "na", "n/a", "#n/a", "none", "null", "-nan(ind)", "1.#qnan", "-1.#ind")
+_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(?:\d+:)*(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d?(?:[.,]\d*)?)")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 
 
 def read_rows(path: Path, most_bytes: int = MOST_BYTES) -> Iterator[Row]:
     """Yield the rows that are not blank, with no spaces round their cells."""
-    text = read_text(path, most_bytes=most_bytes).replace("\N{MINUS SIGN}", "-")
-    return ((line, [cell.strip() for cell in row]) for line, row in rows_in(path, text, _separator(text)))
+    return rows_of(path, read_text(path, most_bytes=most_bytes))
+
+
+def rows_of(path: Path, text: str) -> Iterator[Row]:
+    """Yield the same from a file's text."""
+    return ((line, list(map(str.strip, row))) for line, row in rows_in(path, text, _separator(text)))
 
 
 def _separator(text: str) -> str:
-    """Return the first separator that most lines have. A comma comes late, since it may be a decimal one."""
-    lines = [re.sub(r'"[^"]*"', "", line[0]) for line in islice(re.finditer(r"\S.*", text), MOST_LINES_SAMPLED)]
-    lines = [line.strip() for line in lines if not line.startswith("#")]
+    """Return the separator that leaves most numbers whole, or with none, the first that most lines have.
+
+    A comma comes late, since it may be a decimal one.
+    """
+    lines = [line[1] for line in islice(re.finditer(r"(\S.{0,400}).*", text), MOST_LINES_SAMPLED) if line[1][0] != "#"]
     # Titles come first, so the later lines say more.
-    later = lines[len(lines) // 2 :]
-    return next((mark for mark in "\t;|, " if 2 * sum(mark in line for line in later) > len(later)), ",")
+    later = [re.sub(r'"([^"]*)"', _as_one_word, line).strip() for line in lines[len(lines) // 2 :]]
+
+    def merit(mark: str) -> tuple[int, bool]:
+        cells = (cell.strip() for line in later if mark in line for cell in line.split(mark))
+        return sum(map(bool, map(_NUMBER.fullmatch, cells))), 2 * sum(mark in line for line in later) > len(later)
+
+    best = max("\t;|, ", key=merit)
+    return best if any(merit(best)) else ","
+
+
+def _as_one_word(quoted: re.Match[str]) -> str:
+    return "0" if _NUMBER.fullmatch(quoted[1]) else "text"
+
+
+def read_numbers(path: Path, rows: Iterable[Row], width: int, ends: Container[int] = ()) -> tuple[list[int], Floats]:
+    """Return each row's line and the table (row, column), with NaN for gaps. A row may stop early at one of `ends`."""
+    lines: list[int] = []
+    values = array("d")
+    for line, cells in rows:
+        if is_comment(cells):
+            continue
+        if any(cells[width:]) or (len(cells) < width and len(cells) not in ends):
+            raise InputError(
+                f"{path}, line {line} has {len(cells)} cells, but the header has {width}. The file may be cut off, or "
+                "use commas for both decimals and columns. Export it again."
+            )
+        check_size(path, len(values) + width)
+        values.extend(numbers_in(cells[:width], path, line))
+        values.extend([math.nan] * (width - len(cells)))
+        lines.append(line)
+    return lines, without_wild_values(np.asarray(values).reshape(len(lines), width))
+
+
+def check_size(path: Path, values: int) -> None:
+    """Refuse a table that has grown past the limit."""
+    if values > MOST_VALUES:
+        raise InputError(f"{path} has more than {MOST_VALUES:,} values. Split it.")
+
+
+def without_wild_values(table: Floats) -> Floats:
+    """Make NaN, in place, of the infinities and largest floats that some programs write for a gap."""
+    table[(table > LARGEST_VALUE) | (table < -LARGEST_VALUE)] = np.nan
+    return table
+
+
+def numbers_in(cells: Sequence[str], path: Path, line: int) -> list[float]:
+    """Return a row's numbers. An empty cell is NaN."""
+    try:
+        return [float(cell) if cell else math.nan for cell in cells]
+    except ValueError:
+        where = f"{path}, line {line}"
+        return [number_in(cell, where) for cell in cells]
 
 
 def is_comment(cells: list[str]) -> bool:
@@ -81,7 +145,7 @@ def time_heading(heading: str) -> tuple[str, float | None]:
 
 def rows_in(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     """Yield the line number and the cells of each row that is not blank."""
-    reader = csv.reader((line[0] for line in re.finditer(r".*\n?", text)), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             if any(cell.strip() for cell in row):
@@ -90,11 +154,18 @@ def rows_in(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Export the file again.") from None
 
 
+def _lines(text: str) -> Iterator[str]:
+    for line in re.finditer(r".*\n?", text):
+        if line.end() - line.start() > MOST_LINE_LETTERS:
+            raise csv.Error(f"the next line has more than {MOST_LINE_LETTERS:,} characters")
+        yield line[0]
+
+
 def number_in(cell: str, where: str) -> float:
     """Return a cell's number, with a point or a comma, or NaN if it says there is none. `where` is for messages."""
     if cell.strip().lower() in _UNKNOWN:
         return math.nan
     try:
-        return float(cell.replace(",", "."))
+        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         raise InputError(f"{where}: '{cell[:40]}' is not a number. Correct it, or leave the cell empty.") from None

@@ -1,60 +1,58 @@
 """Takes as CSV: a time column, then `NAME_x, NAME_y, NAME_z` for each point, or a column for each sensor channel."""
 
-import csv
 import math
 import re
 from array import array
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from graph_engine import InputError
 from mocap_core.arrays import Floats
+from mocap_core.formats.any_take import AnyTake, Origin, Warn
 from mocap_core.formats.columns import channel_columns, clock_column, is_points, join_headings, point_columns
 from mocap_core.formats.frames import distinct_names
-from mocap_core.formats.segments_csv import as_cell
+from mocap_core.formats.hints import Hints, Kind
+from mocap_core.formats.segments_csv import write_row
 from mocap_core.formats.table import (
     Row,
+    check_size,
     is_comment,
     is_number,
     number_in,
-    read_rows,
     seconds_in,
     split_unit,
     time_heading,
+    without_wild_values,
 )
 from mocap_core.formats.timing import rising_rows
-from mocap_core.formats.units import METRES, UNIT_NAMES
+from mocap_core.formats.tracked import marker_tracks
+from mocap_core.formats.units import METRES, UNIT_NAMES, judge_point_unit, metres_in
+from mocap_core.formats.up_axis import judge_up
 from mocap_core.types.points import PointTracks
 from mocap_core.types.signals import Signal
 
 MOST_HEADER_LINES = 50
 MOST_COLUMNS = 10_000
-BODY_POINTS = 8
-"""From this many points on, their spread tells the unit."""
-SPREADS = {"m": 20.0, "cm": 350.0, "mm": math.inf}
-"""The most that a body spans in each unit."""
 DATE_SECONDS = 1e9
 """A time above this counts from 1970."""
 SLOWEST_STEP = 4.0
 """Rows that are further apart than this are timed in milliseconds, not seconds."""
 
-Kind: TypeAlias = Literal["auto", "points", "channels"]
-_MARKS: dict[str, Kind] = {"# points in metres": "points", "# channels": "channels"}
+_MARK = re.compile(r"# (?:channels|points in (\w+)(?: with (-?[xyz]) up)?)", re.IGNORECASE)
 
 
-def read_take_csv(
-    path: Path, warn: Callable[[str], None], fps: float | None = None, metres: float | None = None, kind: Kind = "auto"
-) -> PointTracks | Signal:
-    """Return points in metres, or channels as they are. `fps` serves a file with no time column."""
-    titles, headings, first, rows = _header(path, read_rows(path))
-    if mark := next((_MARKS[title] for title in titles if title in _MARKS), None):
-        kind, metres = mark if kind == "auto" else kind, metres or 1.0
+def read_table(path: Path, rows: Iterator[Row], hints: Hints, warn: Warn) -> AnyTake:
+    """Return points in the file's own unit and axes, or channels as they are."""
+    titles, headings, first, rows = _header(path, rows)
+    kind: Kind = hints.columns
+    if (mark := next(filter(None, map(_MARK.fullmatch, titles)), None)) and kind == "auto":
+        kind = "points" if mark[1] else "channels"
     clock, is_time = (0, True) if mark else clock_column(headings)
-    if not is_time and not fps:
+    if not is_time and not hints.fps:
         raise InputError(f"{path} has no column called 'time'. Add one, in seconds, or give the frame rate as fps.")
     channels, points = list(range(1, len(headings))) if mark else channel_columns(headings), point_columns(headings)
     words = {heading for heading, cell in zip(headings, first) if cell.lower() != "nan" and cell[:1].isalpha()}
@@ -72,42 +70,49 @@ def read_take_csv(
     if is_time and clock is not None:
         times = _seconds(path, stamps, time_heading(headings[clock])[1], warn)
     else:
-        times = (stamps - stamps[:1]) / (fps or 1.0)
+        times = (stamps - stamps[:1]) / (hints.fps or 1.0)
     kept = rising_rows(path, times, lines, warn)
-    times, table = times[kept], np.where(np.isfinite(table), table, np.nan)[kept]
-    if unused := [headings[column] for column in channels if column in texts or column not in set(columns)]:
-        warn(f"{path.name}: {len(unused)} columns are left out, such as '{unused[0]}'.")
+    times, table = times[kept], table[kept]
+    if unused := sorted(set(channels).difference(columns).union(texts)):
+        warn(f"{path.name}: {len(unused)} columns are left out, such as '{headings[unused[0]]}'.")
     if not as_points:
         numeric = [index for index, column in enumerate(columns) if column not in texts]
         names = distinct_names(headings[columns[index]] for index in numeric)
-        return Signal(times=times, names=tuple(names), values=table[:, numeric])
-    positions = table.reshape(len(times), -1, 3)
-    positions[np.isnan(positions).any(axis=-1)] = np.nan
-    units = np.array([metres or METRES.get(split_unit(headings[column])[1], math.nan) for column in columns])
-    if np.isnan(units).any():
-        if (unit := _judge_unit(positions)) != "m":
-            warn(f"Read {path.name} in {UNIT_NAMES[unit]}, judging by its points' spread. If not, set the unit.")
-        units[np.isnan(units)] = METRES[unit]
-    return PointTracks(times=times, names=tuple(points), positions=positions * units.reshape(-1, 3))
+        return AnyTake.of(Signal(times=times, names=tuple(names), values=table[:, numeric]), Origin())
+    metres = metres_in(mark[1]) if mark and mark[1] else None
+    units = [_unit_in(headings[column]) for column in columns]
+    if any(units) and hints.unit == "auto":
+        metres = next(filter(None, units))
+        table *= [(unit or 1.0) / metres for unit in units]
+    origin = Origin(metres=metres, up=(mark[2] or "y").lower() if mark else None)
+    return AnyTake.of(marker_tracks(times, list(points), table.reshape(len(times), -1, 3)), origin)
 
 
-def write_take_csv(path: Path, take: PointTracks | Signal) -> None:
-    """Write seconds, then metres or channels, with gaps empty. A title is added if the names would mislead a reader."""
+def write_take_csv(
+    path: Path, take: PointTracks | Signal, unit: str = "m", up: str = "y", separator: str = ","
+) -> None:
+    """Write seconds, then points or channels, with gaps empty. A title is added if the table would mislead a reader."""
     if isinstance(take, PointTracks):
-        headings, values = [f"{name}_{axis}" for name in distinct_names(take.names) for axis in "xyz"], take.positions
-        misleading = not is_points(headings) or _judge_unit(take.positions) != "m"
+        headings = [f"{name}_{axis}" for name in distinct_names(take.names) for axis in "xyz"]
+        values, title = take.positions / METRES[unit], f"# points in {UNIT_NAMES[unit]} with {up.upper()} up"
+        judged = judge_point_unit(take.positions) or 1.0, judge_up(take, None, "y")
+        misleading = not is_points(headings) or judged != (1.0, "y") or (unit, up) != ("m", "y")
     else:
-        headings, values = distinct_names(["time", *take.names])[1:], take.values
+        headings, values, title = distinct_names(["time", *take.names])[1:], take.values, "# channels"
         misleading = is_points(headings) or len(channel_columns(["time", *headings])) < len(headings)
+    row = separator.join(["%r", *["%.9g"] * len(headings)]) + "\n"
     with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
         if misleading:
-            writer.writerow([list(_MARKS)[isinstance(take, Signal)]])
-        writer.writerow(map(as_cell, ["time", *headings]))
-        for time, row in zip(take.times.tolist(), values.reshape(len(take.times), -1).tolist()):
-            writer.writerow(
-                [repr(round(time, 9)), *(f"{value + 0.0:.9g}" if math.isfinite(value) else "" for value in row)]
-            )
+            write_row(file, [title])
+        write_row(file, ["time", *headings], separator)
+        for time, own in zip(take.times.tolist(), values.reshape(len(take.times), -1)):
+            numbers = np.where(np.isfinite(own), own + 0.0, np.nan).tolist()
+            file.write((row % (round(time, 9), *numbers)).replace("nan", ""))
+
+
+def _unit_in(heading: str) -> float | None:
+    """Return the metres in the unit of `hand_x (mm)` or `hand_x_mm`."""
+    return metres_in(split_unit(heading)[1] or heading.rpartition("_")[2])
 
 
 def _header(path: Path, rows: Iterator[Row]) -> tuple[list[str], list[str], list[str], Iterator[Row]]:
@@ -145,6 +150,10 @@ def _values(
             )
         stamps.append(len(lines) if clock is None else seconds_in(cells[clock], where))
         lines.append(line)
+        check_size(path, len(lines) * len(columns))
+        with suppress(ValueError):
+            values.extend([float(cells[column] or "nan") for column in columns])
+            continue
         for column in columns:
             try:
                 values.append(number_in(cells[column], where) if cells[column] else math.nan)
@@ -153,11 +162,11 @@ def _values(
                     raise
                 texts.setdefault(column, str(error))
                 values.append(math.nan)
-    table = np.asarray(values).reshape(len(lines), len(columns))
+    table = without_wild_values(np.asarray(values).reshape(len(lines), len(columns)))
     for column, complaint in texts.items():
         if np.isfinite(table[:, columns.index(column)]).any():
             raise InputError(complaint)
-    return lines, np.asarray(stamps), table, texts
+    return lines, without_wild_values(np.asarray(stamps)), table, texts
 
 
 def _seconds(path: Path, stamps: Floats, unit: float | None, warn: Callable[[str], None]) -> Floats:
@@ -169,11 +178,3 @@ def _seconds(path: Path, stamps: Floats, unit: float | None, warn: Callable[[str
         warn(f"Read the times of {path.name} as milliseconds. If they are seconds, call the column 'time (s)'.")
         unit = 1e-3
     return stamps * (unit or 1.0)
-
-
-def _judge_unit(positions: Floats) -> str:
-    spreads = np.linalg.norm(np.fmax.reduce(positions, axis=1) - np.fmin.reduce(positions, axis=1), axis=-1)
-    spreads = spreads[np.isfinite(spreads)]
-    if positions.shape[1] < BODY_POINTS or not len(spreads):
-        return "m"
-    return next(unit for unit, most in SPREADS.items() if np.median(spreads) < most)

@@ -1,146 +1,129 @@
-"""Reads a take from a file of any known format, which its extension tells."""
+"""Reads a take from a file of any known format, in metres with Y up, and says how it did."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
 
-import numpy as np
-from pydantic import Field
-from scipy.spatial.transform import Rotation
+from graph_engine import InputError
+from mocap_core.formats.any_take import AnyFrame, AnyTake, Origin, Recording, Warn
+from mocap_core.formats.catalogue import Format, formats
+from mocap_core.formats.frames import frame_step
+from mocap_core.formats.hints import Columns, Fps, Hints, Unit, Up
+from mocap_core.formats.units import (
+    ADULT_SIZES,
+    judge_body_unit,
+    judge_point_unit,
+    metres_in,
+    point_spread,
+    scaled,
+    unit_name,
+)
+from mocap_core.formats.up_axis import judge_up, rest_is_upright, to_y_up, turned
+from mocap_core.types.motion import Motion
+from mocap_core.types.points import PointTracks
+from mocap_core.types.signals import Signal
 
-from graph_engine import Data, InputError, Take
-from graph_engine.data import take_of
-from graph_engine.preview import Preview
-from graph_engine.registry import installed
-from mocap_core.formats.bvh_reader import read_bvh
-from mocap_core.formats.take_csv import BODY_POINTS, Kind, read_take_csv
-from mocap_core.formats.trc_reader import read_trc
-from mocap_core.formats.units import METRES, judge_body_unit, scale_motion
-from mocap_core.types.motion import Motion, Pose
-from mocap_core.types.points import Points, PointTracks
-from mocap_core.types.signals import Sample, Signal
+__all__ = ["AnyFrame", "AnyTake", "Columns", "Fps", "Hints", "Recording", "Unit", "Up", "read_take", "readers"]
 
-FLOOR_METRES = 0.2
-"""How near zero a body's lowest point is, if that is the floor."""
-
-Recording: TypeAlias = PointTracks | Motion | Signal
-Warn: TypeAlias = Callable[[str], None]
-
-Fps = Annotated[float | None, Field(ge=0.01, le=1e6, description="Frames a second, for a CSV with no time column.")]
-Unit = Annotated[
-    Literal["auto", "m", "cm", "mm", "in"],
-    Field(description="The unit of length. `auto` goes by the file's header, or else by the size of a body."),
-]
-Up = Annotated[
-    Literal["auto", "y", "z"],
-    Field(
-        description="The file's upward axis, which is turned to be Y. `auto` takes Y, unless a body stands on Z = 0."
-    ),
-]
-Columns = Annotated[Kind, Field(description="What a CSV's columns hold. `auto` goes by their names.")]
+LIKELY_SPREAD_METRES = (0.01, 100.0)
 
 
-class AnyFrame(Data):
-    """Points, a pose or sensor values: whichever a file holds."""
-
-    frame: Points | Pose | Sample
-
-    def preview(self) -> Preview | None:
-        return self.frame.preview()
-
-
-class AnyTake(Take):
-    """A take of points, poses or sensor values: whichever a file holds."""
-
-    packet = AnyFrame
-
-    take: Recording
-
-    @classmethod
-    def collect(cls, times: Sequence[float], packets: Sequence[AnyFrame]) -> Self:
-        kind = take_of(type(packets[0].frame)) if packets else None
-        take = (kind or Signal).collect(times, [packet.frame for packet in packets])
-        return cls.model_validate({"times": take.times, "take": take})
-
-    def at(self, index: int) -> AnyFrame:
-        return AnyFrame(frame=self.take.at(index))
-
-    def preview(self) -> Preview | None:
-        return self.take.preview() or self.at(0).preview()
-
-
-class Hints(NamedTuple):
-    """What a file may leave unsaid."""
-
-    fps: float | None = None
-    unit: str = "auto"
-    up: str = "auto"
-    columns: Kind = "auto"
-
-
-def _bvh(path: Path, hints: Hints, warn: Warn) -> Motion:
-    motion = read_bvh(path, warn)
-    return scale_motion(motion, METRES.get(hints.unit) or judge_body_unit(motion)[1])
-
-
-def _trc(path: Path, hints: Hints, warn: Warn) -> PointTracks:
-    return read_trc(path, warn, METRES.get(hints.unit))
-
-
-def _csv(path: Path, hints: Hints, warn: Warn) -> PointTracks | Signal:
-    return read_take_csv(path, warn, hints.fps, METRES.get(hints.unit), hints.columns)
-
-
-Reader: TypeAlias = Callable[[Path, Hints, Warn], Recording]
-
-
-def readers() -> dict[str, Reader]:
-    """Return the reader of each extension: plugins' formats too, which are in metres with Y up already."""
-    known: dict[str, Reader] = {".bvh": _bvh, ".trc": _trc, ".csv": _csv, ".tsv": _csv}
-    for offered in installed().formats():
-        if offered.read and issubclass(offered.type, Recording):
-            known |= {suffix: partial(_by_plugin, offered.read) for suffix in offered.suffixes if suffix not in known}
+def readers() -> dict[str, Format]:
+    """Return the format of each extension that marks a take. A skeleton's file is none."""
+    known: dict[str, Format] = {}
+    for kind in formats():
+        known |= {suffix: kind for suffix in kind.suffixes if kind.read and suffix not in (*known, ".asf")}
     return known
 
 
-def _by_plugin(read: Callable[[Path], Recording], path: Path, hints: Hints, warn: Warn) -> Recording:
-    return read(path)
+def format_to_read(path: Path) -> Format:
+    """Return the format that a file's extension names."""
+    for kind in formats():
+        if kind.read and path.suffix.lower() in kind.suffixes:
+            return kind
+    raise InputError(f"{path} is no take by its extension. Give a file that ends in {', '.join(readers())}.")
 
 
 def read_take(path: Path, hints: Hints, warn: Warn) -> Recording:
-    """Return a file's take in metres and seconds."""
-    known = readers()
-    if not (reader := known.get(path.suffix.lower())):
-        raise InputError(f"{path} is no take by its extension. Give a file that ends in {', '.join(known)}.")
-    take = reader(path, hints, warn)
-    if hints.up == "auto" and _stands_on_z(take):
-        warn(f"Read {path.name} with Z up, since its body stands that way. If that is wrong, set `up` to y.")
-        return _z_to_y(take)
-    return _z_to_y(take) if hints.up == "z" else take
+    """Return a file's take in metres and seconds, with Y up."""
+    return read_any_take(path, hints, warn).take
 
 
-def _stands_on_z(take: Recording) -> bool:
-    """Tell a body that stands in a world with Z up from one that lies along Z, on the floor of a world with Y up."""
+def read_any_take(path: Path, hints: Hints, warn: Warn, kind: Format | None = None) -> AnyTake:
+    """Return all that a file holds, in metres and seconds with Y up. Its origin has the unit and axis that it had."""
+    kind = kind or format_to_read(path)
+    assert kind.read
+    try:
+        return _standardised(path, kind.read(path, hints, warn), kind, hints, warn)
+    except MemoryError:
+        raise InputError(f"{path} needs more memory than there is. Split it, or close other programs.") from None
+
+
+def describe(whole: AnyTake) -> str:
+    """Say what a take holds, such as `35 points, 315 frames at 100 Hz, 12 events`."""
+    phrases = []
+    for name, part in whole.parts().items():
+        count = len(part.skeleton.names if isinstance(part, Motion) else part.names)
+        phrases.append(_counted(count, {"motion": "joint", "model": "model output"}.get(name, name[:-1])))
+    frames = _counted(len(whole.times), "frame")
+    if len(whole.times) > 1:
+        step, even = frame_step(whole.times)
+        frames += f" at {'' if even else 'uneven times, mostly '}{1 / step:.5g} Hz"
+    return ", ".join(
+        [f"{frames} of {phrases[0]}", *phrases[1:], *[_counted(len(whole.events), "event")] * any(whole.events)]
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _standardised(path: Path, whole: AnyTake, kind: Format, hints: Hints, warn: Warn) -> AnyTake:
+    take, stated = whole.take, whole.origin or Origin()
+    origin = stated.replace(path=str(path.absolute()), format=stated.format or kind.name)
+    summary = f"Read {path.name} as {origin.format}: {describe(whole)}"
     if isinstance(take, Signal):
-        return False
-    positions = take.world()[0] if isinstance(take, Motion) else take.positions
-    positions = positions[np.isfinite(positions[..., 0]).sum(axis=1) >= BODY_POINTS]
-    if not len(positions):
-        return False
-    lowest, highest = np.nanmin(positions, axis=1), np.nanmax(positions, axis=1)
-    (_, depth, height), (_, y_floor, z_floor) = np.median(highest - lowest, axis=0), np.median(np.abs(lowest), axis=0)
-    return bool(height > 1.5 * depth and z_floor < FLOOR_METRES < y_floor)
+        angles = ". Angles were turned from degrees into radians" if "deg" in stated.units.values() else ""
+        return whole.replace(origin=origin.replace(summary=f"{summary}{angles}."))
+    metres, why = _unit(path, take, stated, kind, hints, warn)
+    take = scaled(take, metres)
+    up, usual = hints.up, stated.up or (kind.usual or (1.0, "y"))[1]
+    if up == "auto":
+        up = judge_up(take, stated.up, usual) if kind.usual else usual
+        if up[-1] != usual[-1]:
+            warn(f"Read {path.name} with {up.upper()} up, since its body stands that way. If that is wrong, set `up`.")
+    upright, turn = isinstance(take, Motion) and rest_is_upright(take, up), to_y_up(up)
+    summary += f", in {unit_name(metres)}{why} with {up.upper()} up."
+    return whole.replace(
+        take=turned(take, turn, upright),
+        bodies=whole.bodies and turned(scaled(whole.bodies, metres), turn),
+        origin=origin.replace(summary=summary, metres=metres, up=up, rest_is_upright=upright),
+    )
 
 
-def _z_to_y(take: Recording) -> Recording:
-    if isinstance(take, Signal):
-        return take
-    if isinstance(take, PointTracks):
-        return take.replace(positions=take.positions[..., [0, 2, 1]] * (1.0, 1.0, -1.0))
-    turn = Rotation.from_euler("x", -np.pi / 2)
-    translations, rotations = take.translations.copy(), take.rotations.copy()
-    for root in np.flatnonzero(np.array(take.skeleton.parents) < 0):
-        translations[:, root] = turn.apply(translations[:, root])
-        rotations[:, root] = (turn * Rotation.from_quat(rotations[:, root])).as_quat()
-    return take.replace(translations=translations, rotations=rotations)
+def _unit(
+    path: Path, take: PointTracks | Motion, stated: Origin, kind: Format, hints: Hints, warn: Warn
+) -> tuple[float, str]:
+    """Return the metres in the file's unit, and a remark if they were judged. A doubtful unit gets a warning."""
+    if metres := metres_in(hints.unit):
+        return metres, ""
+    if not kind.usual:
+        return 1.0, ""
+    if metres := stated.metres:
+        spread = point_spread(take.positions) if isinstance(take, PointTracks) else None
+        if spread and not LIKELY_SPREAD_METRES[0] < spread * metres < LIKELY_SPREAD_METRES[1]:
+            warn(
+                f"{path.name} says it is in {unit_name(metres)}, so its points spread over {spread * metres:.3g} m. "
+                "If that is wrong, set the unit."
+            )
+        return metres, ""
+    if isinstance(take, Motion):
+        name, metres, size = judge_body_unit(take)
+        if not ADULT_SIZES[0] < size < ADULT_SIZES[1]:
+            warn(
+                f"Read {path.name} in {name}, which makes the skeleton {size:.0%} of an adult's size. "
+                "If that is wrong, set the unit."
+            )
+        return metres, " (judged by the skeleton's size)"
+    metres = judge_point_unit(take.positions) or kind.usual[0]
+    if metres != 1:
+        warn(f"{path.name} gives no known unit, and was read in {unit_name(metres)}. If that is wrong, set the unit.")
+    return metres, " (not stated)"

@@ -1,17 +1,21 @@
 """TRC, the table of marker tracks that OpenSim reads."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from graph_engine import InputError
-from mocap_core.formats.frames import distinct_names, frame_step
+from mocap_core.formats.frames import frame_step, one_word_names
+from mocap_core.formats.units import METRES
 from mocap_core.types.points import PointTracks
 
 
-def write_trc(path: Path, tracks: PointTracks, title: str) -> None:
-    """Write points in metres at their own times, with gaps as empty fields. `title` is the name in the header."""
+def write_trc(
+    path: Path, tracks: PointTracks, title: str, unit: str = "m", warn: Callable[[str], None] | None = None
+) -> None:
+    """Write points at their own times, with gaps as empty fields. `title` is the name in the header."""
     frames, count = len(tracks.times), len(tracks.names)
     if not frames or not count:
         raise InputError(f"There are no points to write to {title}. Check the node that should give them.")
@@ -21,14 +25,14 @@ def write_trc(path: Path, tracks: PointTracks, title: str) -> None:
         "CameraRate": rate,
         "NumFrames": frames,
         "NumMarkers": count,
-        "Units": "m",
+        "Units": unit,
         "OrigDataRate": rate,
         "OrigDataStartFrame": 1,
         "OrigNumFrames": frames,
     }
-    names = distinct_names(map(_one_word, tracks.names))
+    names = one_word_names(tracks.names, title, warn)
     header: tuple[list[str], ...] = (
-        ["PathFileType", "4", "(X/Y/Z)", _one_word(title)],
+        ["PathFileType", "4", "(X/Y/Z)", re.sub(r"\s+", "_", title)],
         list(facts),
         list(map(str, facts.values())),
         ["Frame#", "Time", *(f"{name}\t\t" for name in names)],
@@ -39,11 +43,6 @@ def write_trc(path: Path, tracks: PointTracks, title: str) -> None:
     row = "%d\t%.9f\t" + "%.6f\t" * (3 * count) + "\n"
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines("\t".join(fields) + "\n" for fields in header)
-        for frame, (time, positions) in enumerate(zip(tracks.times, tracks.positions), 1):
+        for frame, (time, positions) in enumerate(zip(tracks.times, tracks.positions / METRES[unit]), 1):
             values = np.where(np.isfinite(positions).all(axis=1, keepdims=True), positions.round(6) + 0.0, np.nan)
             file.write((row % (frame, time, *values.ravel().tolist())).replace("nan", ""))
-
-
-def _one_word(name: str) -> str:
-    """OpenSim splits its header at spaces as well as tabs."""
-    return re.sub(r"\s+", "_", name.strip()) or "point"

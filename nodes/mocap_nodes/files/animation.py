@@ -1,45 +1,25 @@
 """Skeletal animation, in and out."""
 
-from typing import Annotated, Literal
-
 from pydantic import Field, FilePath
 
 from graph_engine import Context, Node
 from mocap_core import Motion
-from mocap_core.formats.bvh_reader import read_bvh
 from mocap_core.formats.bvh_writer import write_bvh
+from mocap_core.formats.catalogue import BVH
 from mocap_core.formats.frames import frame_step
-from mocap_core.formats.gltf import write_glb
-from mocap_core.formats.units import METRES, judge_body_unit, scale_motion
-
-ADULT_SIZES = (0.75, 1.3)
-"""Relative to an average adult."""
+from mocap_core.formats.hints import Hints, Unit, Up
+from mocap_nodes.files.reading import motion_of, read_file
 
 
 class ReadBvh(Node):
-    """Read a skeleton and its animation from a BVH file.
-
-    The axes stay as they are in the file.
-    """
+    """Read a skeleton and its animation from a BVH file, in metres with Y up."""
 
     path: FilePath = Field(description="The BVH file.")
-    unit: Literal["auto", "m", "cm", "mm", "in"] | Annotated[float, Field(ge=1e-9, le=1e6)] = Field(
-        "auto", description="The file's unit of length, by name or in metres. `auto` takes the skeleton for an adult's."
-    )
+    unit: Unit = "auto"
+    up: Up = "auto"
 
     def process(self) -> Motion:
-        motion = read_bvh(self.path, self.context.warn)
-        if self.unit != "auto":
-            return scale_motion(motion, METRES[self.unit] if isinstance(self.unit, str) else self.unit)
-        name, metres, size = judge_body_unit(motion)
-        if ADULT_SIZES[0] < size < ADULT_SIZES[1]:
-            self.context.note(f"Read {self.path.name} in {name}, judging by the skeleton's size.")
-        else:
-            self.context.warn(
-                f"Read {self.path.name} in {name}, which makes the skeleton {size:.0%} of an adult's size. "
-                "If that is wrong, set the unit."
-            )
-        return scale_motion(motion, metres)
+        return motion_of(read_file(self.context, self.path, Hints(unit=self.unit, up=self.up), BVH), self.path)
 
 
 class WriteBvh(Node):
@@ -66,6 +46,8 @@ class WriteGltf(Node):
     file: str = Field("motion.glb", min_length=1, description="The file's name in the output folder.")
 
     def process(self, motion: Motion) -> None:
+        from mocap_core.formats.gltf import write_glb
+
         write_glb(self.context.output(self.file), motion, self.context.warn)
         _note_start(self.context, self.file, motion)
 

@@ -16,7 +16,7 @@ class WriteTrc(Node):
     file: str = Field("points.trc", min_length=1, description="The file's name in the output folder.")
 
     def process(self, points: PointTracks) -> None:
-        write_trc(self.context.output(self.file), points, Path(self.file).name)
+        write_trc(self.context.output(self.file), points, Path(self.file).name, warn=self.context.warn)
 
 
 class WriteSegments(Node):

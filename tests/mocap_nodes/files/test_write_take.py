@@ -6,7 +6,8 @@ from graph_engine.registry import installed
 from graph_engine.testing import run_node
 from mocap_core import Motion, Signal
 from mocap_core.humanoid import humanoid
-from mocap_nodes.files.takes import ReadPoints, WriteTake
+from mocap_nodes.files.takes import ReadPoints
+from mocap_nodes.files.write_take import WriteTake
 
 STANDING = Motion.collect([0, 0.5], [humanoid().rest_pose()] * 2)
 PLUGIN = """
