@@ -8,7 +8,8 @@ def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.sync.align_frames import AlignFrames
     from mocap_nodes.sync.match_flash import MatchFlash
     from mocap_nodes.sync.match_marks import MatchMarks
+    from mocap_nodes.sync.match_motion import MatchMotion
     from mocap_nodes.sync.match_sound import MatchSound
     from mocap_nodes.sync.match_timestamps import MatchTimestamps
 
-    return [MatchSound, MatchFlash, MatchTimestamps, MatchMarks, AlignFrames]
+    return [MatchSound, MatchMotion, MatchFlash, MatchTimestamps, MatchMarks, AlignFrames]
