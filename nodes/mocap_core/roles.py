@@ -6,20 +6,24 @@ Names settle the hands, the feet and the head, on which rigs agree. The rest fol
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import combinations, pairwise
+from os.path import commonprefix
 
 import numpy as np
 
 from graph_engine import InputError
 from graph_engine.errors import suggest
 from mocap_core.body import SIDES
+from mocap_core.humanoid import FINGERS
 from mocap_core.types.motion import Skeleton
 
 ARM = ("upper_arm", "forearm", "hand")
 LEG = ("thigh", "shin", "foot")
 ROLES = ("hips", "head", *(f"{side}_{part}" for side in SIDES for part in ("clavicle", *ARM, *LEG, "toes")))
+DETAILS = tuple(f"{side}_{part}" for side in SIDES for part in (*FINGERS, "eye"))
+"""Further roles. A finger's is played by its first joint."""
 
 LIMB_POINT_ROLES = {
     f"{side}_{point}": f"{side}_{part}"
@@ -34,8 +38,15 @@ _WORDS = {
     "hand": ("hand", "wrist"),
     "foot": ("foot", "ankle"),
     "toes": ("toe", "toes", "toebase", "ball", "forefoot", "foot"),
+    "eye": ("eye",),
 }
-_HELPERS = frozenset({"twist", "roll", "ik", "pole", "target", "end", "nub"})
+# 3ds Max numbers its fingers, from the thumb.
+_FINGER_NAMES = dict(
+    zip(FINGERS, ("thumb|finger0", "index|finger1", "mid|finger2", "ring|finger3", "pinky|little|small|finger4"))
+)
+_HELPERS = frozenset({"twist", "roll", "ik", "pole", "target", "end", "nub", "tip"})
+_SECOND_HALF = re.compile(r"(arm|thigh|shin)\.[LR]\.\d{3}$")
+"""Rigify splits each long bone, to spread its twist."""
 _SIDE_WORDS = {"left": "left", "l": "left", "right": "right", "r": "right"}
 _REMEDY = "Name its joints under `roles`, such as left_hand: Wrist_L."
 
@@ -50,25 +61,28 @@ class Roles:
     """Upwards, from above where the legs branch off. The last is the chest."""
     neck: tuple[int, ...]
     """Upwards, between the chest and the head. There may be none."""
+    details: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """By the names in `DETAILS`: an eye's joint, or a finger's two or three from the knuckle. Any may be absent."""
 
 
 def find_roles(skeleton: Skeleton, overrides: Mapping[str, str] | None = None) -> Roles:
-    """Recognise a humanoid, or raise InputError. `overrides` gives a joint's name for any of `ROLES`."""
+    """Recognise a humanoid, or raise InputError. `overrides` gives a joint's name for any of `ROLES` or `DETAILS`."""
     tree = _Tree(skeleton.names, skeleton.parents)
     given = {}
     for role, name in (overrides or {}).items():
-        if role not in ROLES:
-            raise InputError(f"There is no role called '{role}'. {suggest(role, ROLES)}")
+        if role not in ROLES + DETAILS:
+            raise InputError(f"There is no role called '{role}'. {suggest(role, ROLES + DETAILS)}")
         if name not in tree.names:
             raise InputError(f"The skeleton has no joint '{name}' to be its {role}. {suggest(name, tree.names)}")
         given[role] = tree.names.index(name)
+    details = {role: given.pop(role) for role in DETAILS if role in given}
     joints = tree.by_name(given)
     needed = ("head", *LIMB_POINT_ROLES.values())
     if any(role not in joints for role in needed):
         joints = _by_shape(skeleton, tree) | joints
     if missing := [role for role in needed if role not in joints]:
         raise InputError(f"The skeleton is not a known humanoid: no joint seems to be {', '.join(missing)}. {_REMEDY}")
-    roles = tree.complete(joints)
+    roles = tree.complete(joints, details)
     tree.check(roles)
     return roles
 
@@ -102,7 +116,7 @@ class _Tree:
         return tuple(joint for joint in self.paths[below][:-1] if joint > above)
 
     def is_helper(self, joint: int) -> bool:
-        return not _HELPERS.isdisjoint(self.words[joint])
+        return not _HELPERS.isdisjoint(self.words[joint]) or bool(_SECOND_HALF.search(self.names[joint]))
 
     def named(self, part: str, side: str) -> list[int]:
         """Return the joints whose names end in a word for the part, nearest the root first."""
@@ -127,7 +141,7 @@ class _Tree:
                         found = [above for above in self.paths[joint][-2::-1] if not self.is_helper(above)]
         return joints
 
-    def complete(self, joints: dict[str, int]) -> Roles:
+    def complete(self, joints: dict[str, int], details: Mapping[str, int]) -> Roles:
         """Add what lies between the limbs and the head."""
         head = joints["head"]
         crotch = self.fork(head, joints["left_thigh"], joints["right_thigh"])
@@ -143,7 +157,35 @@ class _Tree:
                 joints.setdefault(f"{side}_toes", toes)
         back = self.between(crotch, head)
         spine = tuple(joint for joint in back if joint <= chest and "neck" not in self.words[joint])
-        return Roles(joints, spine, back[len(spine) :])
+        return Roles(joints, spine, back[len(spine) :], self.details(joints, details))
+
+    def below(self, above: int) -> list[int]:
+        """Return the joints that hang from one, nearest first and with no helpers."""
+        found = [joint for joint, path in enumerate(self.paths) if above in path[:-1] and not self.is_helper(joint)]
+        return sorted(found, key=lambda joint: len(self.paths[joint]))
+
+    def details(self, joints: Mapping[str, int], given: Mapping[str, int]) -> dict[str, tuple[int, ...]]:
+        """Find the eyes and the fingers. A finger of one joint is a rig's stand-in for them all, and is left out."""
+        found: dict[str, tuple[int, ...]] = {}
+        for side in SIDES:
+            for eye in [joint for joint in self.named("eye", side) if joints["head"] in self.paths[joint]][:1]:
+                found[f"{side}_eye"] = (eye,)
+            hand = joints[f"{side}_hand"]
+            carried = self.below(hand)
+            prefix = commonprefix([self.names[joint] for joint in (hand, *carried)])
+            names = {joint: self.names[joint].removeprefix(prefix).lower() for joint in carried}
+            for finger, pattern in _FINGER_NAMES.items():
+                named = [joint for joint, name in names.items() if re.search(pattern, name)]
+                chain = [joint for joint in named if not re.search("inhand|carpal", names[joint])]
+                # A fourth joint is a metacarpal if the next is numbered 1, and else a fingertip.
+                skip = len(chain) > 3 and not re.search(r"\d", names[chain[0]]) and "1" in names[chain[1]]
+                if finger == "thumb" and len(named) == 3:  # VRM calls the thumb's first joint a metacarpal.
+                    chain = named
+                if len(chain) > 1:
+                    found[f"{side}_{finger}"] = tuple(chain[skip:][:3])
+        for role, joint in given.items():
+            found[role] = (joint, *self.below(joint))[: 1 if role.endswith("eye") else 3]
+        return found
 
     def check(self, roles: Roles) -> None:
         joints = roles.joints
@@ -152,7 +194,7 @@ class _Tree:
             for limb in (("clavicle", *ARM), (*LEG, "toes")):
                 chains.append(["hips", *(role for part in limb if (role := f"{side}_{part}") in joints)])
         taken = dict.fromkeys(roles.spine + roles.neck, "spine")
-        for role, joint in joints.items():
+        for role, joint in (*joints.items(), *((role, chain[0]) for role, chain in roles.details.items())):
             if taken.setdefault(joint, role) != role:
                 raise InputError(f"The joint '{self.names[joint]}' cannot be both {taken[joint]} and {role}. {_REMEDY}")
         for chain in chains:
@@ -164,8 +206,12 @@ class _Tree:
 
 def _read_name(name: str) -> tuple[str, tuple[str, ...]]:
     """Return a joint's side, or "", and the other words of its name in lower case, with no namespace or numbers."""
-    words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", re.split("[:|]", name)[-1])]
-    for index, word in enumerate(words):
+    name = re.split("[:|]", name)[-1]
+    words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]
+    if re.fullmatch("L[1-5]", name):  # Xsens names the lumbar vertebrae.
+        return "", ("spine",)
+    # A whole word for a side outranks a letter, which may be part of the character's name.
+    for index, word in sorted(enumerate(words), key=lambda item: item[1] not in SIDES):
         for prefix, side in _SIDE_WORDS.items():
             rest = word.removeprefix(prefix)
             if rest != word and (not rest or any(rest in known for known in _WORDS.values())):

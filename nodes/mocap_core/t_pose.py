@@ -11,6 +11,7 @@ from mocap_core.rotations import identity, rotate
 
 SAME_AXIS_COSINE = 0.94
 _LEFT, _UP, _FORWARD = np.eye(3)
+_THUMB_SPREAD = 0.75
 _INSTEP = np.array([0.0, -0.4, 0.9])
 
 
@@ -75,6 +76,22 @@ def t_pose(skeleton: Skeleton, roles: Roles, motion: Motion | None = None) -> Fl
         elif toes in joints:
             aim(joints[foot], between(foot, toes), _INSTEP)
             aim(joints[toes], np.nan_to_num(skeleton.tips[joints[toes]]), _FORWARD)
+    return turns
+
+
+def straighten_fingers(skeleton: Skeleton, roles: Roles, turns: Floats) -> Floats:
+    """Return a T-pose with flat hands: the fingers along the arm, and the thumb spread forwards."""
+    turns = turns.copy()
+    for role, chain in roles.details.items():
+        if role.endswith("eye"):
+            continue
+        direction = _LEFT * (1 if role.startswith("left") else -1) + _THUMB_SPREAD * role.endswith("thumb") * _FORWARD
+        for index, joint in enumerate(chain):
+            child = skeleton.parents.index(joint) if joint in skeleton.parents else None
+            bone = np.nan_to_num(skeleton.tips[joint]) if child is None else skeleton.offsets[child]
+            if bone.any():
+                now = Rotation.from_quat(turns[joint])
+                turns[list(chain[index:])] = (_swing(now.apply(bone), direction) * now).as_quat()
     return turns
 
 

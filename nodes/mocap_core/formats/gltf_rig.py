@@ -146,7 +146,7 @@ class Rig:
         skinning = self._stated[list(skin.joints)] @ unbind
         if np.allclose(skinning, skinning[top], atol=BOUND_TOLERANCE) or np.abs(np.linalg.det(unbind)).min() < 1e-30:
             return {}
-        # The mesh may have any axes and unit. The first joint tells them, but for its own tilt, which is no right angle.
+        # The mesh may have any axes and unit. The first joint tells them, once its own tilt is rounded away.
         quarter_turns, linear = Rotation.create_group("O").as_matrix().round(), skinning[top, :3, :3]
         nearest = quarter_turns[np.argmax(np.sum(quarter_turns * _axes(linear), axis=(1, 2)))]
         bound = np.linalg.inv(unbind)
