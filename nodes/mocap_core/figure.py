@@ -69,11 +69,11 @@ def build_figure(subject: Skeleton | Motion) -> dict[str, Mesh]:
     places, rest = standing.rest_pose().world()[0], skeleton.rest_pose().world()[0]
 
     def at_rest(mesh: Mesh) -> Mesh:
+        # Neighbours may lie any way round at rest, so each vertex follows one joint alone.
         owners = np.where(mesh.blend > 0.5, mesh.joints[:, 1], mesh.joints[:, 0])
         back = turns[owners].inv()
-        return mesh._replace(
-            vertices=rest[owners] + back.apply(mesh.vertices - places[owners]), normals=back.apply(mesh.normals)
-        )
+        vertices = rest[owners] + back.apply(mesh.vertices - places[owners])
+        return mesh._replace(vertices=vertices, normals=back.apply(mesh.normals), blend=1.0 * (mesh.blend > 0.5))
 
     return {tint: at_rest(mesh) for tint, mesh in _dress(standing, roles, detached).items()}
 

@@ -172,7 +172,7 @@ class _Tree:
                 found[f"{side}_eye"] = (eye,)
             hand = joints[f"{side}_hand"]
             carried = self.below(hand)
-            prefix = commonprefix([self.names[joint] for joint in (hand, *carried)])
+            prefix = commonprefix([self.names[joint] for joint in (hand, *carried)])  # noqa: RUF071 - not paths
             names = {joint: self.names[joint].removeprefix(prefix).lower() for joint in carried}
             for finger, pattern in _FINGER_NAMES.items():
                 named = [joint for joint, name in names.items() if re.search(pattern, name)]

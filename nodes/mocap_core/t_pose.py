@@ -88,7 +88,7 @@ def straighten_fingers(skeleton: Skeleton, roles: Roles, turns: Floats) -> Float
         direction = _LEFT * (1 if role.startswith("left") else -1) + _THUMB_SPREAD * role.endswith("thumb") * _FORWARD
         for index, joint in enumerate(chain):
             child = skeleton.parents.index(joint) if joint in skeleton.parents else None
-            bone = np.nan_to_num(skeleton.tips[joint]) if child is None else skeleton.offsets[child]
+            bone = np.nan_to_num(skeleton.tips[joint]) if child is None else skeleton.offsets[child].copy()
             if bone.any():
                 now = Rotation.from_quat(turns[joint])
                 turns[list(chain[index:])] = (_swing(now.apply(bone), direction) * now).as_quat()

@@ -86,12 +86,12 @@ class Body(Data):
         return np.array([reach if side == "left" else -reach, 0.0, 0.0])
 
     def sight(self, places: Floats, turns: Floats) -> tuple[Floats, Floats]:
-        """Return the place between the eyes and the direction of gaze, each (time, 3)."""
-        head, forward = self.joint("head"), np.array([0.0, 0.0, 1.0])
+        """Return the place between the eyes and the attitude of the gaze, which is along its Z, over time."""
+        head = self.joint("head")
         if eyes := self.eyes():
-            return places[:, eyes].mean(axis=1), rotate(self.attitudes(turns, eyes[0]), forward)
+            return places[:, eyes].mean(axis=1), self.attitudes(turns, eyes[0])
         corner, size = self.box("head")
-        return self.locate(places, turns, head, corner + size * EYES), rotate(self.attitudes(turns, head), forward)
+        return self.locate(places, turns, head, corner + size * EYES), self.attitudes(turns, head)
 
     def eyes(self) -> list[int]:
         """Return both eyes' joints, or none."""

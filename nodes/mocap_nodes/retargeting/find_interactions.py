@@ -28,6 +28,7 @@ LEAVING_SHARE = 1.5
 """A hand is near until it is this many times the distance away."""
 STOPPED, STILL = 0.25, 0.05
 """In m/s: a touch's least speed is under the first, and it lasts while the speed is within the second of that."""
+HALTING_SHARE = 0.75
 FIXATING = np.radians(15)
 """Radians a second."""
 SHORTEST_LOOK_SECONDS = 0.15
@@ -122,22 +123,22 @@ class _Scene:
 
     def looks(self, size: float) -> Iterator[Segment]:
         """Yield the pauses of the head in which the line of sight meets the box of a tag that is not being carried."""
-        eyes, sight = self._body.sight(*self._pose)
-        sight = unit(self._smooth(sight))
+        eyes, gaze = self._body.sight(*self._pose)
+        sight = unit(self._smooth(rotate(gaze, np.array([0.0, 0.0, 1.0]))))
         tags = self._fixed | self._paths
         ranges = np.full((len(tags) + 1, len(eyes)), np.inf)
         for row, (name, centre) in enumerate(tags.items(), 1):
             sides = (centre - eyes + size * np.array([-0.5, 0.5])[:, None, None]) / np.where(sight, sight, 1e-12)
             enters, leaves = sides.min(axis=0).max(axis=1), sides.max(axis=0).min(axis=1)
             hit = (enters > 0) & (enters < leaves) & self._free.get(name, True)
-            ranges[row, hit] = ((enters + leaves) / 2)[hit]
+            ranges[row, hit] = enters[hit]
         seen, turning = ranges.argmin(axis=0), self._speed(sight)
         for row, name in enumerate(tags, 1):
             for start, end in runs(seen == row):
                 if len(paused := start + np.flatnonzero(turning[start:end] < FIXATING)):
                     first, last = self._times[paused[[0, -1]]]
                     if last - first >= SHORTEST_LOOK_SECONDS:
-                        point = np.median(eyes[paused] + ranges[row, paused, None] * sight[paused], axis=0)
+                        point = np.broadcast_to(tags[name], eyes.shape)[paused[0]]
                         yield Segment(start=first, end=last, label=name, details={"kind": "look", **_columns(point)})
 
     def _candidates(self, hand: str, distance: float) -> Iterator[_Touch]:
@@ -161,7 +162,8 @@ class _Scene:
             for start, end in runs(lengths < LEAVING_SHARE * distance):
                 if len(own := start + np.flatnonzero(stops[start:end])):
                     still = start + np.flatnonzero(speeds[start:end] < speeds[own].min() + STILL)
-                    yield _Touch(still[0], still[-1], float(np.median(lengths[own])), hand, kind, name)
+                    first, last = _halt(speeds - speeds[own].min(), still[0], still[-1])
+                    yield _Touch(first, last, float(np.median(lengths[own])), hand, kind, name)
 
     def _change_hold(self, touch: _Touch) -> None:
         frame = (touch.first + touch.last) // 2
@@ -196,6 +198,19 @@ class _Scene:
 
     def _speed(self, path: Floats) -> Floats:
         return np.linalg.norm(np.gradient(path, self._times, axis=0), axis=1)
+
+
+def _halt(speeds: Floats, first: int, last: int) -> tuple[int, int]:
+    """Narrow a stretch of frames slower than `STILL` to those in which the hand has truly halted.
+
+    A hand's speed dies away about as the square of the time left (Flash and Hogan 1985). So from `STILL` to a halt
+    takes nearly as long as from four times that speed to `STILL`.
+    """
+    middle, delays = (first + last) // 2, []
+    for outside in (speeds[:first][::-1], speeds[last + 1 :]):
+        rising = outside[: 1 + np.argmax(np.diff(outside, append=-np.inf) < 0)] if len(outside) else outside
+        delays.append(int(HALTING_SHARE * np.argmax(rising > 4 * STILL)) if len(rising) else 0)
+    return min(first + delays[0], middle), max(last - delays[1], middle)
 
 
 def _columns(place: Floats) -> dict[str, float]:

@@ -45,6 +45,11 @@ class KeepInteractions(Node):
         description="What is blended from one interaction to the next. Whole poses, as in the paper, lose any gesture "
         "that goes out and back in between.",
     )
+    gaze: Literal["straight", "as_performed"] = Field(
+        "straight",
+        description="Whether the character looks straight at a tag, or as many degrees past it as the performer did, "
+        "which suits large things.",
+    )
     on_character: Places = Field(
         {},
         description="Where tagged places of the body are on the character, in metres from their joint to the left, up "
@@ -65,7 +70,7 @@ class KeepInteractions(Node):
         events = list(_events(motion.times, interactions, joint_map))
         motion, original = (without_gaps(one, self.context.warn) for one in (motion, original))
         mapping = _Mapping(motion, original, joint_map, events, self.on_character, self.between)
-        for event, miss in mapping.solve():
+        for event, miss in mapping.solve(straight=self.gaze == "straight"):
             self.context.warn(
                 f"The character's {event.hand} hand cannot reach '{event.label}' at "
                 f"{motion.times[event.middle]:.2f} s, by {100 * miss:.0f} cm. "
@@ -115,7 +120,7 @@ class _Mapping:
         self._looks = [event for event in events if event.kind == "look"]
         self._touches = [event for event in events if event.kind != "look"]
 
-    def solve(self) -> Iterator[tuple[_Event, float]]:
+    def solve(self, *, straight: bool) -> Iterator[tuple[_Event, float]]:
         """Change the poser's rotations, and yield each touch that is out of reach with the metres by which it is."""
         poser, chains = self.poser, self._map.character.chains
         hands = [side for side in SIDES if any(event.hand == side for event in self._touches)]
@@ -125,7 +130,8 @@ class _Mapping:
                 poser.lean({side: self._wrists(side, on_body=False) for side in hands})
         if self._looks:
             with self._blending([*chains["neck"], *chains["head"], *poser.body.eyes()], self._looks):
-                poser.look(self._sights())
+                points, bearings = self._sights()
+                poser.look(points, np.array([0.0, 0.0, 1.0]) if straight else bearings)
         # The second hand goes half way for now, so that hands which touch each other meet in the middle.
         halves = {side: (self._wrists(side) + poser.world()[0][:, poser.arm(side)[2]]) / 2 for side in hands[1:]}
         before = poser.rotations.copy()
@@ -192,14 +198,13 @@ class _Mapping:
             return self._map.character.palm(side)
         return self._map.carry(event.role, event.place)
 
-    def _sights(self) -> Floats:
-        """Return the points (time, 3) on the performer's line of sight that are as far away as what is looked at."""
-        eyes, sight = self._map.performer.sight(*self._source)
+    def _sights(self) -> tuple[Floats, Floats]:
+        """Return what is looked at (time, 3), and its direction in the axes of the performer's gaze."""
+        eyes, gaze = self._map.performer.sight(*self._source)
         points = np.full_like(eyes, np.nan)
         for event in self._looks:
-            ranges = np.linalg.norm(event.place - eyes[event.frames], axis=1, keepdims=True)
-            points[event.frames] = eyes[event.frames] + ranges * sight[event.frames]
-        return points
+            points[event.frames] = event.place
+        return points, rotate(inverse(gaze), np.nan_to_num(points - eyes))
 
     @contextmanager
     def _blending(self, joints: list[int], events: list[_Event], pacers: list[int] | None = None) -> Iterator[None]:

@@ -58,14 +58,14 @@ class Poser:
             change = np.cross(lever, unit(spans)) * excess / np.maximum(np.sum(lever**2, axis=1, keepdims=True), 1e-9)
             self._spread(spine, _within(total, change, MOST_LEAN), turns)
 
-    def look(self, targets: Floats) -> None:
-        """Share a turn between the neck, the head and any eyes, so that the line of sight meets the targets."""
+    def look(self, targets: Floats, bearings: Floats) -> None:
+        """Share a turn between the neck, the head and any eyes, so that targets lie at `bearings` from the gaze."""
         neck, eyes = [*self.body.chains["neck"], self.body.joint("head")], self.body.eyes()
         total = np.zeros((len(targets), 3))
         for _ in range(PASSES):
             places, turns = self.world()
-            origin, sight = self.body.sight(places, turns)
-            spans = np.nan_to_num(targets - origin)
+            origin, gaze = self.body.sight(places, turns)
+            spans, sight = np.nan_to_num(targets - origin), rotate(gaze, bearings)
             # The eyes move as the head turns, which near a target changes its bearing more than the turn itself.
             gain = np.linalg.norm(spans, axis=1) / np.linalg.norm(spans + origin - places[:, neck[0]], axis=1)
             change = _within(total, to_rotation_vectors(swing(sight, spans)) * gain.clip(0, 1)[:, None], MOST_LOOK)

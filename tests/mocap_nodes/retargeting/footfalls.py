@@ -8,15 +8,13 @@ from tests.support.gltf_player import play_glb
 
 ANKLES = {"left": "leg_joint_L_3", "right": "leg_joint_R_3"}
 TOES = {"left": "leg_joint_L_5", "right": "leg_joint_R_5"}
-HEEL_FROM_ANKLE = (0.0, -0.086, -0.04)
-"""The back of the sole in the file's own rest pose, in metres."""
 
 
 class Footfalls(NamedTuple):
     """In millimetres. The first three have a value for each contact."""
 
     slides: np.ndarray
-    """How far the planted toe joint, or the back of the heel, gets from where it landed, along the floor."""
+    """How far the planted toe joint, or the vertex on which a heel lands, gets from where it landed, along the floor."""
     skin_slides: np.ndarray
     """The same for the skin where it touches, which is whichever vertex is lowest from frame to frame."""
     hovers: np.ndarray
