@@ -32,8 +32,10 @@ SPEED_PER_HIP_SPEED = 0.1
 FALLING = -6.0
 """The hips' vertical acceleration in m/s^2, below which nothing bears them."""
 FALLING_SECONDS = 0.05
-RELEASE_SECONDS = 0.1
+RELEASE_SECONDS = 0.06
+CREEPING_SHARE = 0.5
 LIFTED_METRES = 0.13
+SETTLED_SECONDS = 1.0
 STEADY_METRES, STEADY_SECONDS = 0.012, 0.4
 TILTS = (math.radians(7), math.radians(40))
 TILT_PER_SCATTER = 7
@@ -50,8 +52,8 @@ class _Leeway(NamedTuple):
     tilt: float
 
 
-_MEASURED = _Leeway(0.02, 0.06, 0.1, 0.08, math.radians(25), TILTS[0])
-_ONE_CAMERA = _Leeway(0.04, 0.1, 0.3, 0.15, math.radians(50), math.radians(30))
+_MEASURED = _Leeway(0.02, 0.06, 0.1, 0.08, math.radians(20), TILTS[0])
+_ONE_CAMERA = _Leeway(0.04, 0.1, 0.3, 0.25, math.radians(50), math.radians(30))
 
 
 def find_contacts(
@@ -133,6 +135,12 @@ class _Feet:
         for foot, point in np.ndindex(2, 2):
             slow[:, foot, point] = _within(self.speeds[:, foot, point], self.limits[:, 0, 0])
             self._bridge(slow[:, foot, point], foot, point)
+            # A point that is held while it peels off would drag the leg, and the hips after it.
+            for start, end in runs(slow[:, foot, point]) if self.camera is None else []:
+                peeling = self.speeds[start:end, foot, point] > SURE_SHARE * self.limits[start:end, 0, 0]
+                slow[start:end, foot, point] = ~np.logical_and.accumulate(peeling[::-1])[::-1]
+        if self.camera is not None:
+            slow[:] = slow.any(axis=2, keepdims=True)
         stances = [(foot, frames) for foot in (0, 1) for frames in self._stances(foot, slow[:, foot].any(axis=1))]
         stances.sort(key=lambda stance: stance[1].start)
         borne = np.array([self._bears(*stance) for stance in stances], dtype=bool)
@@ -179,7 +187,9 @@ class _Feet:
             far = moved.min(axis=1) > self.leeway.drag * self.size
             if gap := self._release(far, self.speeds[start:end, foot].min(axis=1)):
                 waiting += [(start, start + gap.start, least), (start + gap.stop, end, least)]
-            elif usual >= least and self.rising[start:end].mean() > FALLING:
+            elif (usual >= least or (end - start) * self.step > SETTLED_SECONDS) and self.rising[
+                start:end
+            ].mean() > FALLING:
                 yield slice(start, end)
 
     def _release(self, far: Bools, speeds: Floats) -> slice | None:
@@ -187,7 +197,8 @@ class _Feet:
         if not far.any():
             return None
         quickest, reach = int(speeds[: far.argmax() + 1].argmax()), math.ceil(RELEASE_SECONDS / self.step)
-        return slice(max(quickest - reach, 0), quickest + reach + 1)
+        start, end = next(run for run in runs(speeds >= CREEPING_SHARE * speeds[quickest]) if run[1] > quickest)
+        return slice(max(min(start, quickest - reach), 0), max(end, quickest + reach + 1))
 
     def _bears(self, foot: int, frames: slice) -> bool:
         """Tell whether the performer stands on a foot, which is then at some moment about as low as the other."""
@@ -197,8 +208,8 @@ class _Feet:
     def _steady(self, foot: int, frames: slice) -> bool:
         """Tell a foot that rests on something from one that is held in the air."""
         points = self.points[frames, foot]
-        strays = np.quantile(np.linalg.norm(points - np.median(points, axis=0), axis=-1), 0.8, axis=0)
-        return len(points) * self.step >= STEADY_SECONDS and strays.min() < STEADY_METRES * self.size / 2
+        strays = np.median(np.linalg.norm(points - np.median(points, axis=0), axis=-1), axis=0)
+        return len(points) * self.step >= STEADY_SECONDS and strays.min() < STEADY_METRES * self.size
 
     def _roll(self, foot: int, frames: slice, slow: Bools) -> Bools:
         """Return when the heel and the toe are down during a stance."""
@@ -216,7 +227,8 @@ class _Feet:
             far = np.linalg.norm(difference(attitudes[start], attitudes[start:end]), axis=1) > self.leeway.twist
             if gap := self._release(far, np.ptp(speeds[start:end], axis=1)):
                 loose = slice(start + gap.start, min(start + gap.stop, end))
-                down[loose, speeds[loose].sum(axis=0).argmax()] = False
+                on_heel = self.camera is None and speeds[loose, TOE].sum() > 2 * speeds[loose, HEEL].sum()
+                down[loose, TOE if on_heel else HEEL] = False
                 waiting += [(loose.stop, end)] * (loose.stop < end)
         return down
 

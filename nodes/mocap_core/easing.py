@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from mocap_core.arrays import Bools, Floats
 
 KNOT_SECONDS = 0.1
+JITTER_SECONDS = 0.02
 
 
 def ease(changes: Floats, held: Bools, frames: float) -> Floats:
@@ -34,6 +35,17 @@ def envelope(needed: Floats, frames: float) -> Floats:
     """Return a curve (time, ...), smoothed over `frames`, that is never below `needed`."""
     reach = math.ceil(2.5 * frames)
     return gaussian_filter1d(maximum_filter1d(needed, 2 * reach + 1, axis=0), frames, axis=0, radius=reach)
+
+
+def steady(values: Floats, where: Bools, step: float) -> Floats:
+    """Return values (time, axis) without their jitter from frame to frame, `where` that is asked for."""
+    frames = JITTER_SECONDS / step
+    reach = min(math.ceil(8 * frames), len(values) - 1)
+    jitter = np.pad(values, ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
+    # Twice, so that a steady acceleration is no jitter.
+    for _ in range(2):
+        jitter = jitter - gaussian_filter1d(jitter, frames, axis=0)
+    return values - envelope(1.0 * where, frames)[:, None] * jitter[reach : reach + len(values)]
 
 
 def even_knots(count: int, step: float) -> Floats:

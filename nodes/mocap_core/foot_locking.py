@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mocap_core.arrays import Bools, Floats
-from mocap_core.easing import ease, envelope, usual_step
+from mocap_core.arrays import Floats
+from mocap_core.easing import ease, envelope, steady, usual_step
 from mocap_core.footprints import EASING_SECONDS, ROOT_ERROR, Footprints, plan_footprints
 from mocap_core.forward_kinematics import forward_kinematics
 from mocap_core.gaps import runs
 from mocap_core.legs import Legs
-from mocap_core.rotations import average, difference, identity, inverse, multiply, rotate, turn, unit
+from mocap_core.rotations import average, difference, identity, multiply, rotate, turn, unit
 from mocap_core.soles import TOE, Soles, bend_toes
+from mocap_core.travel import shift_body
 from mocap_core.types.characters import Character
 from mocap_core.types.motion import Motion
 from mocap_core.types.segments import Segments
@@ -50,7 +51,7 @@ def lock_feet(
     With no `floor`, it is at zero if the feet are near that, and otherwise where they stand.
     """
     legs = Legs(motion.skeleton, roles)
-    soles, step = Soles(legs, character), usual_step(motion.times)
+    soles, step = Soles(legs, character, trust_rest=floor is not None), usual_step(motion.times)
     prints = plan_footprints(motion, contacts, soles, floor, root_error, camera)
     places, turns = motion.world()
     legs.learn_hinges(places, turns)
@@ -58,14 +59,15 @@ def lock_feet(
     shifts = keep_body_up(legs, places, prints, step)
     ankles = places[:, legs.ankles] + shifts[:, None]
     for foot in (0, 1):
+        ankles[:, foot] = steady(ankles[:, foot], planted[:, foot], step)
         ankles[:, foot] += ease(prints.ankles[:, foot] - ankles[:, foot], planted[:, foot], EASING_SECONDS / step)
     lowest = np.min(soles.offsets(prints.attitudes)[..., 1] - soles.radii, axis=2)
     ankles[..., 1] = np.maximum(ankles[..., 1], prints.ground - lowest)
     rotations = _rest_toes(soles, motion.rotations, prints, step)
     for remaining in reversed(range(SKIN_PASSES if soles.skinned else 1)):
-        giving = _give_way(legs, places + shifts[:, None], turns, ankles, planted, step)
+        giving = give_way(legs, places + shifts[:, None], turns, ankles, step)
         moved = places + (shifts + giving)[:, None]
-        translations = shift_body(legs, motion, shifts + giving)
+        translations = shift_body(motion, legs.roles.joints["hips"], shifts + giving)
         reached = legs.reach(rotations, moved, turns, ankles, feet)
         moved, turned = forward_kinematics(legs.skeleton.parents, translations, reached)
         reached = bend_toes(soles, reached, turned, toe_room(soles, moved, prints.ground))
@@ -76,20 +78,6 @@ def lock_feet(
                 ankles[:, foot, 1] += np.maximum(lifts, gaps[:, foot])
     misses = np.linalg.norm(moved[:, legs.ankles] - ankles, axis=2) * planted
     return Locked(motion.replace(translations=translations, rotations=reached), misses)
-
-
-def shift_body(legs: Legs, motion: Motion, shifts: Floats) -> Floats:
-    """Return the translations with the body moved by `shifts` (time, 3), through the joint that carries its travel."""
-    parents = motion.skeleton.parents
-    chain = [legs.roles.joints["hips"]]
-    while parents[chain[0]] >= 0:
-        chain.insert(0, parents[chain[0]])
-    carrier = chain[np.ptp(motion.translations[:, chain], axis=0).sum(axis=1).argmax()]
-    for above in chain[: chain.index(carrier)]:
-        shifts = rotate(inverse(motion.rotations[:, above]), shifts)
-    translations = motion.translations.copy()
-    translations[:, carrier] += shifts
-    return translations
 
 
 def keep_body_up(legs: Legs, places: Floats, prints: Footprints, step: float) -> Floats:
@@ -104,7 +92,7 @@ def keep_body_up(legs: Legs, places: Floats, prints: Footprints, step: float) ->
 def toe_room(soles: Soles, places: Floats, ground: Floats | float) -> Floats:
     """Return how far (..., foot) the toes' tips may drop below their joints."""
     flat = np.minimum(rotate(soles.level, soles.tips)[:, 1], 0)
-    tips = np.maximum(soles.radii[:, TOE] + flat, 0) if soles.known else 0
+    tips = np.maximum(soles.radii[:, TOE] + flat - (0 if soles.known else FLESH_METRES * soles.legs.size), 0)
     return places[..., soles.toes, 1] - ground - tips
 
 
@@ -120,13 +108,14 @@ def _rest_toes(soles: Soles, rotations: Floats, prints: Footprints, step: float)
     return rotations
 
 
-def _give_way(legs: Legs, places: Floats, turns: Floats, ankles: Floats, planted: Bools, step: float) -> Floats:
-    """Return a smooth shift of the body (time, 3) towards the planted feet that are out of reach."""
+def give_way(legs: Legs, places: Floats, turns: Floats, ankles: Floats, step: float) -> Floats:
+    """Return a smooth shift of the body (time, 3) towards the feet that are out of reach."""
     shifts = np.zeros((len(places), 3))
     longest = np.linalg.norm(ankles - places[:, legs.hips], axis=2) - legs.overreach(places, turns, ankles)
     for _ in range(GIVING_PASSES):
         for foot, hip in enumerate(legs.hips):
             spans = ankles[:, foot] - places[:, hip] - shifts
             excess = np.clip(np.linalg.norm(spans, axis=1) - longest[:, foot], 0, MOST_GIVING_METRES * legs.size)
-            shifts += unit(spans) * envelope(excess * planted[:, foot], GIVING_SECONDS / step)[:, None]
+            if excess.any():
+                shifts += unit(spans) * envelope(excess, GIVING_SECONDS / step)[:, None]
     return shifts

@@ -16,11 +16,11 @@ from graph_engine.errors import suggest
 from mocap_core.arrays import Bools, Floats
 from mocap_core.body import SIDES
 from mocap_core.contacts import LABELS, LEAST_STEP, smooth_rate, stands
-from mocap_core.easing import ease, even_knots, spline_basis, usual_step
+from mocap_core.easing import JITTER_SECONDS, ease, even_knots, spline_basis, steady, usual_step
 from mocap_core.gaps import runs
 from mocap_core.ground import belt_velocity, find_levels, sight_from
-from mocap_core.rotations import average, difference, turn
-from mocap_core.soles import TOE, USUAL_RADIUS, Soles, flatten, tilts
+from mocap_core.rotations import average, difference, make_continuous, turn, unit
+from mocap_core.soles import HEEL, TOE, UP, USUAL_RADIUS, Soles, flatten, tilts
 from mocap_core.types.motion import Motion
 from mocap_core.types.segments import Segments
 
@@ -32,7 +32,8 @@ DEPTH_ERRORS = 4
 """The root's error along one camera's line of sight, over that across it."""
 EASING_SECONDS = 0.08
 NEAR_FLOOR_METRES = 0.15
-RADII_METRES = (0.01, NEAR_FLOOR_METRES)
+RADII_METRES = (0.01, 0.04)
+"""The least radius of a ball, and the most that it may have beyond the usual on a given floor."""
 MOST_FLATTENING = math.radians(40)
 TIME_TOLERANCE = 1e-5
 
@@ -71,7 +72,7 @@ def plan_footprints(
 ) -> Footprints:
     """Return the footprints of a motion. `soles` that are only a guess are fitted to how it stands."""
     times, legs, (places, turns) = motion.times, soles.legs, motion.world()
-    down, given = _read(times, contacts)
+    step, (down, given) = usual_step(times), _read(times, contacts)
     stances = [_Stance(foot, slice(*frames)) for foot in (0, 1) for frames in runs(down[:, foot].any(axis=1))]
     stances.sort(key=lambda stance: stance.frames.start)
     upright = stands(soles, places, soles.attitudes(turns))
@@ -80,9 +81,10 @@ def plan_footprints(
         standing[frames, foot] = upright[frames, foot].any()
     if not soles.known:
         soles.learn_level(turns, down.all(axis=2) & standing)
-    floor, rise, levels = _find_ground(soles, places, turns, stances, standing, given[..., 0], floor)
-    attitudes = _settle(soles.attitudes(turns), down, standing, usual_step(times))
+    attitudes = _untip(soles, _settle(soles.attitudes(turns), down, standing, step), down, standing, step)
     offsets, ankles = soles.offsets(attitudes), places[:, legs.ankles]
+    lowest = ankles[..., 1] + np.min(offsets[..., 1] - soles.radii, axis=2)
+    floor, rise, levels = _find_ground(soles, lowest, stances, standing, given[..., 0], floor)
     planned = np.zeros_like(ankles)
     planned[..., 1] = levels - np.min(offsets[..., 1] - soles.radii, axis=2)
     belts = _belts(times, soles.locate(places, turns), places[:, legs.hips[0]], given[..., 1], legs.size)
@@ -97,7 +99,8 @@ def plan_footprints(
         hips = places[:, legs.hips].mean(axis=1)
         misses = planned - ankles - shifts[:, None]
         more, spots = _shift_body(times, hips, misses, stances, root_error, camera)
-        shifts += more
+        # The hips' jitter would go into the knees.
+        shifts += more + steady(hips, down.any(axis=(1, 2)), step) - hips
         for (foot, frames), spot in zip(stances, spots):
             planned[frames, foot, ::2] += spot
     return Footprints(down, shifts, planned, attitudes, _ground_under(levels, floor), standing)
@@ -122,8 +125,7 @@ def _read(times: Floats, contacts: Segments) -> tuple[Bools, Floats]:
 
 def _find_ground(
     soles: Soles,
-    places: Floats,
-    turns: Floats,
+    lowest: Floats,
     stances: list[_Stance],
     standing: Bools,
     given: Floats,
@@ -131,7 +133,6 @@ def _find_ground(
 ) -> tuple[float, float, Floats]:
     """Return the floor's height, how far the body must rise to stand on it, and the planted feet's levels."""
     size = soles.legs.size
-    lowest = np.min(soles.locate(places, turns)[..., 1] - soles.radii, axis=2)
     feet = np.array([foot for foot, _ in stances], dtype=int)
     heights, named = (np.array([np.median(part[frames, foot]) for foot, frames in stances]) for part in (lowest, given))
     borne = np.array([standing[frames.start, foot] for foot, frames in stances], dtype=bool)
@@ -140,11 +141,12 @@ def _find_ground(
     rise, base = 0.0, borne & (named == 0)
     if base.any():
         measured = float(np.median(heights[base]))
+        thickest = NEAR_FLOOR_METRES if floor is None else RADII_METRES[1]
         if floor is None:
             floor = 0.0 if abs(measured) < NEAR_FLOOR_METRES * size else measured
         if not soles.known:
             # How high such a skeleton stands tells how thick its soles are, unless that is beyond belief.
-            least, most = size * (np.array(RADII_METRES) - USUAL_RADIUS)
+            least, most = size * (np.array([RADII_METRES[0] - USUAL_RADIUS, thickest]))
             for foot in (0, 1):
                 own = heights[base & (feet == foot)]
                 extra = (np.median(own) if len(own) else measured) - floor
@@ -163,14 +165,29 @@ def _find_ground(
 
 def _settle(attitudes: Floats, down: Bools, standing: Bools, step: float) -> Floats:
     """Return the attitudes with each foot still and flat while both its ends are down, and its own roll otherwise."""
-    flat, changes = down.all(axis=2), np.zeros((len(down), 2, 3))
+    flat, changes, attitudes = down.all(axis=2), np.zeros((len(down), 2, 3)), make_continuous(attitudes)
     for foot in (0, 1):
+        # The ankle circles a planted toe, and so would pass the foot's jitter to the knee.
+        attitudes[:, foot] = unit(steady(attitudes[:, foot], down[:, foot].any(axis=1), step))
         for start, end in runs(flat[:, foot]):
             still = average(attitudes[start:end, foot])
             if standing[start, foot] and tilts(still) < MOST_FLATTENING:
                 still = flatten(still)
             changes[start:end, foot] = difference(attitudes[start:end, foot], still)
         changes[:, foot] = ease(changes[:, foot], flat[:, foot], EASING_SECONDS / step)
+    return turn(attitudes, changes)
+
+
+def _untip(soles: Soles, attitudes: Floats, down: Bools, standing: Bools, step: float) -> Floats:
+    """Return the attitudes with no foot pitched so that its free end is below its planted one."""
+    offsets = soles.offsets(attitudes)
+    along = offsets[:, :, TOE] - offsets[:, :, HEEL]
+    heights = offsets[..., 1] - soles.radii
+    pitches = (heights[..., TOE] - heights[..., HEEL]) / np.linalg.norm(along, axis=-1)
+    wrong = standing & ~down.all(axis=2) & np.where(pitches > 0, down[..., TOE], down[..., HEEL])
+    changes = unit(np.cross(UP, along)) * (wrong * pitches)[..., None]
+    for foot in (0, 1):
+        changes[:, foot] = ease(changes[:, foot], standing[:, foot], JITTER_SECONDS / step)
     return turn(attitudes, changes)
 
 

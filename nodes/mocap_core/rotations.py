@@ -14,9 +14,17 @@ def identity(*shape: int) -> Floats:
 
 def rotate(quaternions: Floats, vectors: Floats) -> Floats:
     """Rotate vectors (..., 3). The two arguments broadcast."""
-    axis = quaternions[..., :3]
-    twice = 2.0 * np.cross(axis, vectors)
-    return vectors + quaternions[..., 3:] * twice + np.cross(axis, twice)
+    axis, vectors = quaternions[..., :3], np.asarray(vectors)
+    twice = 2.0 * _cross(axis, vectors)
+    return vectors + quaternions[..., 3:] * twice + _cross(axis, twice)
+
+
+def _cross(first: Floats, second: Floats) -> Floats:
+    """NumPy's own spends most of a pose's time on checking axes."""
+    x, y, z, a, b, c = first[..., 0], first[..., 1], first[..., 2], second[..., 0], second[..., 1], second[..., 2]
+    product = np.empty((*np.shape(along := y * c - z * b), 3))
+    product[..., 0], product[..., 1], product[..., 2] = along, z * a - x * c, x * b - y * a
+    return product
 
 
 def from_rotation_vectors(vectors: Floats) -> Floats:

@@ -33,7 +33,8 @@ MOST_SKIN_POINTS = 60
 class Soles:
     """Both soles, left then right. A foot's *attitude* is its world rotation from lying flat and pointing along +Z."""
 
-    def __init__(self, legs: Legs, character: Character | None = None) -> None:
+    def __init__(self, legs: Legs, character: Character | None = None, trust_rest: bool = False) -> None:
+        """With `trust_rest`, a captured skeleton's feet are flat and on the ground as they are in its rest pose."""
         skeleton = legs.skeleton
         self.legs = legs
         self.toes = [legs.roles.joints.get(f"{side}_toes", ankle) for side, ankle in zip(SIDES, legs.ankles)]
@@ -53,7 +54,7 @@ class Soles:
         """How far the `points` are above the ground when they touch it: (foot, heel and toe)."""
         self._skin: tuple[Ints, Floats, Floats] | None = None
         heights = rest[legs.ankles, 1] / legs.size
-        captured = {"left_heel", "right_heel"} <= {site.name for site in skeleton.sites}
+        captured = trust_rest and {"left_heel", "right_heel"} <= {site.name for site in skeleton.sites}
         self.known = captured and bool(np.all((heights > ANKLE_HEIGHTS[0]) & (heights < ANKLE_HEIGHTS[1])))
         """Whether the soles are given, and not a guess."""
         if self.known:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import label, uniform_filter1d
+from scipy.spatial.transform import Rotation
 
 from mocap_core.roles import find_roles
 from mocap_nodes.files.animation import ReadBvh
@@ -67,3 +68,12 @@ def knee_degrees(motion):
 def moved_mm(before, after):
     """Return how far each joint moved, (time, joint)."""
     return 1000 * np.linalg.norm(after.world()[0] - before.world()[0], axis=-1)
+
+
+def with_stride_gain(motion, gain):
+    """Return a walk whose thighs and shins swing `gain` times as far about their means."""
+    found, rotations = find_roles(motion.skeleton).joints, motion.rotations.copy()
+    for joint in (found[f"{side}_{part}"] for side in ("left", "right") for part in ("thigh", "shin")):
+        own = Rotation.from_quat(rotations[:, joint])
+        rotations[:, joint] = (Rotation.from_rotvec(gain * (own * own.mean().inv()).as_rotvec()) * own.mean()).as_quat()
+    return motion.replace(rotations=rotations)
