@@ -27,6 +27,8 @@ class Origin(Data):
     """In the file's unit of length. A reader leaves it out if the file does not say."""
     up: str | None = None
     """The file's upward axis, such as `z` or `-y`. A reader leaves it out if the file does not say."""
+    is_certain: bool = False
+    """Kinegraph itself stated the unit and the axis, so they are not doubted."""
     rest_is_upright: bool = False
     """The skeleton's rest pose has Y up, whatever its motion has."""
     units: dict[str, str] = {}  # noqa: RUF012 - pydantic copies defaults

@@ -21,6 +21,7 @@ from mocap_core.formats.c3d_parameters import (
     INTEL,
     MIPS,
     SIGNATURE,
+    SOFTWARE,
     WORD,
     Parameters,
     decode_numbers,
@@ -93,12 +94,15 @@ def read_c3d(path: Path, warn: Warn) -> AnyTake:
     if not whole:
         warn(f"{path.name} has a damaged parameter. Those after it were left out, so names or events may be missing.")
     layout = _layout(path, header, decode_numbers(content[12:24], FLOAT, processor), parameters)
-    frames = _frames(path, memoryview(content)[data:], layout, processor, warn)
+    # Segments' rotations, which are not read, may follow the frames.
+    end = int(parameters.number("ROTATION:DATA_START") - 1) * BLOCK_BYTES
+    frames = _frames(path, memoryview(content)[data : end if end > data else None], layout, processor, warn)
     times = (layout.first + np.arange(len(frames))) / layout.rate
     labels = _filled(parameters.texts("POINT:LABELS"), layout.points, "")
     labels = distinct_names(label or f"point_{index}" for index, label in enumerate(labels, 1))
-    groups, positions = _model_groups(labels, parameters), _positions(frames, layout)
+    groups = _model_groups(labels, parameters)
     markers = [index for index, label in enumerate(labels) if label not in groups]
+    positions = _positions(frames, layout, markers)
     points = PointTracks(times=times, names=tuple(labels[index] for index in markers), positions=positions[:, markers])
     analog, units = _analog(frames, layout, parameters)
     model, model_units = _model(times, labels, positions, groups, parameters)
@@ -109,6 +113,7 @@ def read_c3d(path: Path, warn: Warn) -> AnyTake:
     origin = Origin(
         metres=metres_in(parameters.text("POINT:UNITS")),
         up=screen[1] if screen else None,
+        is_certain=parameters.text("MANUFACTURER:SOFTWARE") == SOFTWARE,
         units=model_units | units,
         parameters={name: value for name, value in parameters.items() if _is_passed_on(name)},
     )
@@ -139,7 +144,7 @@ def _layout(path: Path, header: Sequence[int], floats: Floats, parameters: Param
     elif (channels * samples) % WORD != analog:
         channels, samples = (analog // samples, samples) if samples and not analog % samples else (analog, 1)
     start, end = (_two_words(parameters.numbers(f"TRIAL:ACTUAL_{which}_FIELD")) for which in ("START", "END"))
-    counts = [parameters.number("POINT:LONG_FRAMES"), parameters.number("POINT:FRAMES"), end - start + 1]
+    counts = [parameters.number("POINT:LONG_FRAMES"), parameters.number("POINT:FRAMES"), end and end - start + 1]
     overflowed = last == WORD - 1 or last < first or (end >= WORD - 1 and (end - start - last + first) % WORD == 0)
     promised = int(max(*counts, last - first + 1)) if overflowed else last - first + 1
     first = start if overflowed and start else first
@@ -159,27 +164,31 @@ def _frames(path: Path, data: memoryview, layout: _Layout, processor: int, warn:
     padding = min(len(data), BLOCK_BYTES - 1)
     filled = len(data) - padding + len(bytes(data[-padding:]).rstrip(b"\0"))
     held = -(-filled // size)
-    count = layout.promised if held <= layout.promised <= len(data) // size else held
-    if held > layout.promised > 0 and len(data) - layout.promised * size <= 2 * BLOCK_BYTES:
-        count = layout.promised
-    elif count * size > len(data):
-        if not 0 < layout.promised < count:
-            raise InputError(f"{path.name} is cut short, within frame {count} of {layout.promised}. {_REMEDY}")
-        count = layout.promised
+    count = promised = layout.promised
+    spare = len(data) - promised * size
+    if promised <= 0 or spare < 0 or (held > promised and spare >= BLOCK_BYTES):
+        count = held
+    if count * size > len(data):
+        if not 0 < promised < count:
+            raise InputError(f"{path.name} is cut short, within frame {count} of {promised}. {_REMEDY}")
+        warn(f"{path.name} has {spare} bytes after its {promised} frames, which are left out.")
+        count = promised
     if not count:
         raise InputError(f"{path.name} holds no frames. {_REMEDY}")
     if count * layout.numbers > MOST_VALUES:
         raise InputError(f"{path.name} has more than {MOST_VALUES:,} values. Export a shorter range of frames.")
-    if count != layout.promised:
-        warn(f"{path.name} promises {layout.promised} frames but holds {count}. Those that it holds were read.")
+    if count != promised:
+        warn(f"{path.name} promises {promised} frames but holds {count}. Those that it holds were read.")
     return decode_numbers(data[: count * size], layout.kind, processor).reshape(count, layout.numbers)
 
 
-def _positions(frames: Floats, layout: _Layout) -> Floats:
+def _positions(frames: Floats, layout: _Layout, markers: list[int]) -> Floats:
     words = frames[:, : 4 * layout.points].reshape(len(frames), layout.points, 4)
     positions = words[..., :3] * (layout.scale if layout.kind == INTEGER else 1.0)
-    # A negative fourth word marks a gap. Some systems write a gap as four zeros.
-    positions[(words[..., 3] < 0) | ~np.isfinite(positions).all(axis=2) | ~words.any(axis=2)] = np.nan
+    # A negative fourth word marks a gap. Some systems write a marker's gap as four zeros.
+    gaps = (words[..., 3] < 0) | ~np.isfinite(positions).all(axis=2)
+    gaps[:, markers] |= ~words.any(axis=2)[:, markers]
+    positions[gaps] = np.nan
     return positions
 
 

@@ -14,6 +14,7 @@ from mocap_core.arrays import Floats
 BLOCK_BYTES = 512
 WORD = 2**16
 SIGNATURE, INTEL, DEC, MIPS = 0x50, 84, 85, 86
+SOFTWARE = "Kinegraph"
 TEXT, BYTE, INTEGER, FLOAT = -1, 1, 2, 4
 LONGEST_LIST = 255
 """A size is one byte, so a longer list goes on in LABELS2, LABELS3 and so on."""

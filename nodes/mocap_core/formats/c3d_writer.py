@@ -15,6 +15,7 @@ from mocap_core.formats.c3d_parameters import (
     FLOAT,
     INTEGER,
     SIGNATURE,
+    SOFTWARE,
     WORD,
     Parameter,
     encode_parameters,
@@ -68,7 +69,7 @@ def write_c3d(path: Path, whole: AnyTake, unit: str, up: str, warn: Warn) -> Non
         "FORCE_PLATFORM:USED": number_parameter(INTEGER, 0),
         "TRIAL:ACTUAL_START_FIELD": number_parameter(INTEGER, divmod(first + 1, WORD)[::-1]),
         "TRIAL:ACTUAL_END_FIELD": number_parameter(INTEGER, divmod(last, WORD)[::-1]),
-        "MANUFACTURER:SOFTWARE": text_parameter("Kinegraph"),
+        "MANUFACTURER:SOFTWARE": text_parameter(SOFTWARE),
         **event_parameters(whole.events, first * step - take.times[0], warn),
         **_passed_on(origin),
     }

@@ -90,7 +90,7 @@ def _read_trc(path: Path, hints: Hints, warn: Warn) -> AnyTake:
 def _write_trc(path: Path, points: PointTracks, saving: Saving) -> None:
     from mocap_core.formats.trc import write_trc
 
-    write_trc(path, points, saving.name, saving.unit, saving.warn)
+    write_trc(path, points, saving.name, saving.unit, saving.up, saving.warn)
 
 
 def _read_mot(path: Path, hints: Hints, warn: Warn) -> AnyTake:

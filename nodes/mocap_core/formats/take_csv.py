@@ -84,7 +84,7 @@ def read_table(path: Path, rows: Iterator[Row], hints: Hints, warn: Warn) -> Any
     if any(units) and hints.unit == "auto":
         metres = next(filter(None, units))
         table *= [(unit or 1.0) / metres for unit in units]
-    origin = Origin(metres=metres, up=(mark[2] or "y").lower() if mark else None)
+    origin = Origin(metres=metres, up=(mark[2] or "y").lower() if mark else None, is_certain=bool(mark))
     return AnyTake.of(marker_tracks(times, list(points), table.reshape(len(times), -1, 3)), origin)
 
 

@@ -87,7 +87,7 @@ def _standardised(path: Path, whole: AnyTake, kind: Format, hints: Hints, warn: 
     take = scaled(take, metres)
     up, usual = hints.up, stated.up or (kind.usual or (1.0, "y"))[1]
     if up == "auto":
-        up = judge_up(take, stated.up, usual) if kind.usual else usual
+        up = judge_up(take, stated.up, usual) if kind.usual and not stated.is_certain else usual
         if up[-1] != usual[-1]:
             warn(f"Read {path.name} with {up.upper()} up, since its body stands that way. If that is wrong, set `up`.")
     upright, turn = isinstance(take, Motion) and rest_is_upright(take, up), to_y_up(up)
@@ -108,7 +108,7 @@ def _unit(
     if not kind.usual:
         return 1.0, ""
     if metres := stated.metres:
-        spread = point_spread(take.positions) if isinstance(take, PointTracks) else None
+        spread = point_spread(take.positions) if isinstance(take, PointTracks) and not stated.is_certain else None
         if spread and not LIKELY_SPREAD_METRES[0] < spread * metres < LIKELY_SPREAD_METRES[1]:
             warn(
                 f"{path.name} says it is in {unit_name(metres)}, so its points spread over {spread * metres:.3g} m. "

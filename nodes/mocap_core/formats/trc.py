@@ -9,16 +9,27 @@ import numpy as np
 from graph_engine import InputError
 from mocap_core.formats.frames import frame_step, one_word_names
 from mocap_core.formats.units import METRES
+from mocap_core.formats.up_axis import judge_up
 from mocap_core.types.points import PointTracks
 
 
 def write_trc(
-    path: Path, tracks: PointTracks, title: str, unit: str = "m", warn: Callable[[str], None] | None = None
+    path: Path,
+    tracks: PointTracks,
+    title: str,
+    unit: str = "m",
+    up: str = "y",
+    warn: Callable[[str], None] | None = None,
 ) -> None:
-    """Write points at their own times, with gaps as empty fields. `title` is the name in the header."""
+    """Write points at their own times, with gaps as empty fields.
+
+    `title` is the name in the header. TRC has no place for the upward axis, so the title gets it if it is not evident.
+    """
     frames, count = len(tracks.times), len(tracks.names)
     if not frames or not count:
         raise InputError(f"There are no points to write to {title}. Check the node that should give them.")
+    if judge_up(tracks, None, "y") != up:
+        title += f"_({up.upper()}_up)"
     rate = f"{1 / frame_step(tracks.times)[0]:.8g}"
     facts = {
         "DataRate": rate,

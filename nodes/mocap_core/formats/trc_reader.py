@@ -28,7 +28,8 @@ def read_trc_take(path: Path, warn: Warn, needs_unit: bool = True) -> AnyTake:
     kept = rising_rows(path, times, lines, warn)
     check_count(path, facts.get("numframes", ""), len(lines), warn)
     return AnyTake.of(
-        marker_tracks(times[kept], names, table[kept, 2:].reshape(-1, len(names), 3)), Origin(metres=metres)
+        marker_tracks(times[kept], names, table[kept, 2:].reshape(-1, len(names), 3)),
+        Origin(metres=metres, up=facts.get("up"), is_certain="up" in facts),
     )
 
 
@@ -51,10 +52,17 @@ def _header(path: Path, rows: Iterator[Row]) -> tuple[dict[str, str], list[str]]
     """Return the facts, such as `units`, and the markers' names."""
     facts: dict[str, str] = {}
     above: list[str] = []
-    for _, cells in islice(rows, MOST_HEADER_LINES):
+    for line, cells in islice(rows, MOST_HEADER_LINES):
         words = re.sub(r"\s+#", "#", " ".join(cells)).split()
         if "datarate" in above:
-            facts = dict(zip(above, words))
+            if len(words) > len(above):
+                raise InputError(
+                    f"{path}, line {line} has more values than the line above has names. The file may use commas for "
+                    "both decimals and columns. Export it again."
+                )
+            facts |= dict(zip(above, words))
+        if len(words) > 3 and (axis := re.search(r"_\((-?[XYZ])_up\)$", words[-1])):
+            facts["up"] = axis[1].lower()
         above = [word.lower() for word in words]
         if above[0].startswith("frame") and "time" in above[1:2] and len(words) > 2:
             return facts, [cell for cell in cells[2:] if cell] or words[2:]

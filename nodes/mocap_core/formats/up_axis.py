@@ -12,7 +12,8 @@ from mocap_core.types.motion import Motion
 from mocap_core.types.points import PointTracks
 
 FRAMES_JUDGED = 200
-FLOOR_METRES = (-0.15, 0.25)
+MOST_STRAYS = 2
+FLOOR_METRES = (-0.1, 0.25)
 """Where a body's lowest point is, if zero is the floor."""
 STANDING_METRES = 0.8
 """The least height of a body that stands or sits."""
@@ -31,10 +32,13 @@ def judge_up(take: PointTracks | Motion, stated: str | None, usual: str) -> str:
     positions = positions[np.isfinite(positions[..., 0]).sum(axis=1) >= BODY_POINTS]
     if not len(positions) or stated not in (None, "y", "z"):
         return stated or usual
-    lowest, highest = np.nanmin(positions, axis=1), np.nanmax(positions, axis=1)
-    floors, sizes = np.quantile(lowest, 0.25, axis=0), np.quantile(highest - lowest, 0.75, axis=0)
-    size = {"y": sizes[1], "z": sizes[2]}
-    grounded = [axis for axis, floor in zip("yz", floors[1:]) if FLOOR_METRES[0] < floor < FLOOR_METRES[1]]
+    # The outermost points may be ghosts, which lie anywhere.
+    ordered, counts = np.sort(positions, axis=1), np.isfinite(positions[..., 0]).sum(axis=1)
+    frames, strays = np.arange(len(counts)), np.minimum(counts // BODY_POINTS, MOST_STRAYS)
+    lowest, highest = ordered[frames, strays], ordered[frames, counts - 1 - strays]
+    low, middle = np.quantile(lowest, (0.1, 0.5), axis=0)
+    size = dict(zip("yz", np.quantile(highest - lowest, 0.75, axis=0)[1:]))
+    grounded = [axis for axis, fits in zip("yz", ((low > FLOOR_METRES[0]) & (middle < FLOOR_METRES[1]))[1:]) if fits]
     if stated in grounded:
         return stated
     if standing := [axis for axis in grounded if size[axis] > STANDING_METRES]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from mocap_core.formats.euler import ORDERS, continuous_angles, euler_curves
+from mocap_core.formats.euler import ORDERS, continuous_angles, euler_curves, from_euler
 
 
 @pytest.mark.parametrize("order", ORDERS)
@@ -28,3 +28,9 @@ def test_a_joint_that_grazes_gimbal_lock_gets_another_order():
     assert [order for order, _ in curves[:2]] == ["ZXY", "ZXY"]
     assert np.degrees(np.abs(np.diff(curves[2][1], axis=0))).max() < 1.1
     assert np.degrees(np.abs(np.diff(curves[0][1], axis=0))).max() < 5.1
+
+
+@pytest.mark.parametrize("order", [*ORDERS, "Y", "ZX", "XZ"])
+def test_angles_give_the_rotations_that_scipy_gives(order):
+    angles = np.random.default_rng(0).uniform(-7, 7, (20, len(order)))
+    np.testing.assert_allclose(from_euler(order, angles), Rotation.from_euler(order, angles).as_quat(), atol=1e-12)

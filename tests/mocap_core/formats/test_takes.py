@@ -161,7 +161,7 @@ def test_real_sensor_and_marker_tables_with_two_header_rows_read(data):
 
 
 def test_a_bvh_with_z_up_is_stood_upright(data):
-    motion = read_take(data / "motion/dialects/zup_fair_dab.bvh", Hints(up="z"), pytest.fail)
+    motion = read_take(data / "motion/dialects/zup_fair_dab.bvh", Hints(unit="in", up="z"), pytest.fail)
     assert isinstance(motion, Motion)
     assert np.ptp(motion.world()[0][0], axis=0).argmax() == 1
 
@@ -180,8 +180,17 @@ def test_labels_read_alike_however_the_table_is_saved(tmp_path, text):
     assert read_labels_csv(tmp_path / "labels.csv") == [Segment(start=0.5, end=61, label="wave")]
 
 
-def test_written_labels_read_back_with_their_text(tmp_path):
-    items = [Segment(start=index, end=index + 1, label=text) for index, text in enumerate(["=1+1", "a, b; c", "7"])]
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["=1+1", "a, b; c", "7"],
+        ["1;2;3;4"] * 3,
+        ["a|b", "a\tb"],
+        ["'=a", "'", " -2", "\u22121", "#1", "nan", 'a "b"\n1;2;3'],
+    ],
+)
+def test_written_labels_read_back_with_their_text(tmp_path, labels):
+    items = [Segment(start=index, end=index + 1, label=text) for index, text in enumerate(labels)]
     write_segments_csv(tmp_path / "labels.csv", items)
     assert read_labels_csv(tmp_path / "labels.csv") == items
 

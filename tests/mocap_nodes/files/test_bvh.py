@@ -67,7 +67,7 @@ def test_every_dialect_reads_as_bvhio_reads_it_and_survives_writing(data, tmp_pa
     files |= {data / "motion/cmu/05_16.bvh": 0.056444, data / "motion/bandai_namco/dataset-1_walk_old_001.bvh": 0.01}
     assert len(files) == 16
     for path, metres in files.items():
-        motion, warnings, _ = motion_of(path)
+        motion, warnings, _ = motion_of(path, up="y")
         assert bool(warnings) == (path.name == "zup_fair_dab.bvh")
         # bvhio is slow, so it gets every 40th frame.
         head, rate, rows = re.split(r"Frames:.*\n(.*)\n", read_text(path))

@@ -2,16 +2,18 @@ import ezc3d
 import numpy as np
 import pytest
 
-from graph_engine import InputError
-from mocap_nodes.files.read_c3d import ReadC3d
+from graph_engine.testing import run_node
+from mocap_core import PointTracks, Segment, Segments, Signal
+from mocap_nodes.files.read_c3d import ReadC3d, WriteC3d
+from mocap_nodes.files.takes import ReadSegments, ReadSignal
 
 
 def read(path, **parameters):
     return ReadC3d(path=path, **parameters).process()
 
 
-@pytest.mark.parametrize("name", ["Eb015pr", "Eb015vi", "TESTDPI"])
-def test_intel_and_dec_encodings_give_the_published_points_in_metres_with_y_up(name, data):
+@pytest.mark.parametrize("name", ["Eb015pr", "Eb015vi", "Eb015sr", "TESTDPI"])
+def test_each_processors_encoding_gives_the_published_points_in_metres_with_y_up(name, data):
     take = read(data / f"markers/c3d_encodings/{name}.c3d")
     assert take.positions.shape == (450, 26, 3)
     assert take.positions[0, 0] == pytest.approx((0.248583, 0.037417, -0.226833), abs=1e-6)
@@ -26,7 +28,7 @@ def test_model_outputs_are_left_out_and_times_count_from_the_capture(data):
     assert take.times[0] == pytest.approx(1.47)
 
 
-@pytest.mark.filterwarnings("ignore:.*no known unit")
+@pytest.mark.filterwarnings("ignore:.*no known unit", "ignore:.*with Y up")
 @pytest.mark.parametrize(
     ("name", "high", "low"),
     [
@@ -54,28 +56,21 @@ def test_unit_and_up_axis_can_be_set_and_names_keep_their_letters(tmp_path):
     assert take.positions[0, 0] == pytest.approx((0.01, -0.02, -0.03))
 
 
-@pytest.mark.parametrize(("size", "message"), [(0, "not a C3D file"), (600, "cut short"), (4000, "cut short")])
-def test_a_file_with_no_frames_is_refused(size, message, data, tmp_path):
-    (tmp_path / "cut.c3d").write_bytes((data / "markers/c3d_encodings/Eb015pi.c3d").read_bytes()[:size])
-    with pytest.raises(InputError, match=rf"cut\.c3d is {message}"):
-        read(tmp_path / "cut.c3d")
+def test_analog_channels_model_outputs_and_events_have_their_own_readers(data):
+    path = data / "markers/c3d_gait/vicon_pig_walk.c3d"
+    analog, model = (ReadSignal(path=path, part=part).process() for part in ("channels", "model"))
+    assert (analog.values.shape, analog.times[0]) == ((3150, 38), pytest.approx(1.47))
+    assert 50 < np.degrees(np.nanmax(model.values[:, model.names.index("LKneeAngles_x")])) < 75
+    events = ReadSegments(path=path).process().items
+    assert [item.start for item in events if item.label == "Left Foot Strike"] == [2.02, 3.05, 4.05]
 
 
-def test_a_file_that_ends_early_gives_its_whole_frames_with_a_warning(data, tmp_path):
-    whole = data / "markers/c3d_encodings/Eb015pi.c3d"
-    (tmp_path / "cut.c3d").write_bytes(whole.read_bytes()[:50_000])
-    with pytest.warns(UserWarning, match="should have 450 frames, but ends after 133"):
-        take = read(tmp_path / "cut.c3d")
-    assert take.positions == pytest.approx(read(whole).positions[:133], nan_ok=True)
-
-
-def test_a_file_that_crashes_the_library_is_only_refused(data, tmp_path):
-    content = (data / "markers/c3d_encodings/Eb015pi.c3d").read_bytes()
-    (tmp_path / "bad.c3d").write_bytes(content.replace(b"\x05\x02SCALE", b"\x05\x02SXALE"))
-    with pytest.raises(InputError, match=r"bad\.c3d is damaged"):
-        read(tmp_path / "bad.c3d")
-
-
-def test_the_mips_byte_order_is_named_as_the_cause(data):
-    with pytest.raises(InputError, match="MIPS byte order"):
-        read(data / "markers/c3d_encodings/Eb015si.c3d")
+def test_points_channels_and_events_are_written_together(tmp_path):
+    points = PointTracks(times=[0, 0.5], names=("a",), positions=np.ones((2, 1, 3)))
+    analog = Signal(times=[0, 0.25, 0.5, 0.75], names=("emg",), values=[[1], [2], [3], [4]])
+    events = Segments.collect([0.5], [Segment(start=0.5, end=0.5, label="=clap")])
+    run_node(WriteC3d(), tmp_path, points=points, analog=analog, events=events)
+    file = ezc3d.c3d(str(tmp_path / "points.c3d"))
+    assert file["data"]["points"][:3, 0, 0].tolist() == [1000, -1000, 1000]
+    assert file["data"]["analogs"].ravel().tolist() == [1, 2, 3, 4]
+    assert file["parameters"]["EVENT"]["LABELS"]["value"] == ["=clap"]

@@ -25,7 +25,7 @@ def kinegraph_formats():
 """
 
 
-@pytest.mark.parametrize("name", ["a.CSV", "a.trc", "a.bvh", "a.npy"])
+@pytest.mark.parametrize("name", ["a.CSV", "a.trc", "a.c3d", "a.glb", "a.bvh", "a.npy"])
 def test_the_extension_picks_the_format_and_plugins_add_their_own(name, toy_plugins, tmp_path):
     (toy_plugins / "arrays.py").write_text(PLUGIN)
     installed().reload()
@@ -34,5 +34,5 @@ def test_the_extension_picks_the_format_and_plugins_add_their_own(name, toy_plug
 
 
 def test_a_format_that_cannot_hold_the_take_lists_those_that_can():
-    with pytest.raises(RunFailed, match=r"a\.bvh cannot hold Signal\. Give a name that ends in \.csv\."):
+    with pytest.raises(RunFailed, match=r"a\.bvh cannot hold channels\. Give a name that ends in \.csv, .*\.mot"):
         run_node(WriteTake(file="a.bvh"), take=Signal(times=[0], names=("x",), values=[[1]]))
