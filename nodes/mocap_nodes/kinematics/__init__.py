@@ -1,4 +1,4 @@
-"""Skeletons from points."""
+"""Skeletons from points and markers."""
 
 from graph_engine import Node, hookimpl
 
@@ -7,6 +7,12 @@ from graph_engine import Node, hookimpl
 def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.kinematics.find_marker_targets import FindMarkerTargets
     from mocap_nodes.kinematics.fit_skeleton import FitSkeleton
+    from mocap_nodes.kinematics.fitting.build_skeleton import BuildSkeleton
+    from mocap_nodes.kinematics.fitting.find_joints import FindJoints
+    from mocap_nodes.kinematics.fitting.fit_markers import FitMarkers
+    from mocap_nodes.kinematics.fitting.group_markers import GroupMarkers
+    from mocap_nodes.kinematics.fitting.place_markers import PlaceMarkers, ReadStaticTrial
+    from mocap_nodes.kinematics.fitting.write_fit_report import WriteFitReport
     from mocap_nodes.kinematics.plant_feet import PlantFeet
     from mocap_nodes.kinematics.plant_feet_live import PlantFeetLive
     from mocap_nodes.kinematics.pose_fingers import PoseFingers
@@ -15,14 +21,21 @@ def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.kinematics.solve_sequential_ik import SolveSequentialIK
 
     return [
+        BuildSkeleton,
+        FindJoints,
         FindMarkerTargets,
+        FitMarkers,
         FitSkeleton,
+        GroupMarkers,
         MakeSkeleton,
         PickSixPoints,
         PickSkeleton,
+        PlaceMarkers,
         PlantFeet,
         PlantFeetLive,
         PoseFingers,
+        ReadStaticTrial,
         SolveIK,
         SolveSequentialIK,
+        WriteFitReport,
     ]

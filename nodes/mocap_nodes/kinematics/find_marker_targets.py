@@ -13,7 +13,8 @@ from graph_engine import InputError, Node
 from mocap_core import Points, PointTracks
 from mocap_core.arrays import Floats
 from mocap_core.body import SIDES
-from mocap_nodes.kinematics.marker_sets import assign_markers, plain_label
+from mocap_core.landmarks import plain_label
+from mocap_nodes.kinematics.marker_sets import assign_markers
 
 # Metres to the left, up and forward, for the left side of someone whose head markers stand at `USUAL_HEAD_METRES`.
 USUAL_HEAD_METRES = 1.66
@@ -29,7 +30,7 @@ _UP = np.array([0.0, 1.0, 0.0])
 class FindMarkerTargets(Node):
     """Turn labelled body markers into the points that drive sequential IK and size a skeleton.
 
-    Plug-in Gait's and Qualisys's names are known. Offsets come from the moment of `neutral` that is most like standing
+    The common full-body sets' names are known. Offsets come from the moment of `neutral` that is most like standing
     still and upright: give it a static trial, or the take itself.
     """
 

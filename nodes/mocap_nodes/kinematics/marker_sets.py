@@ -5,40 +5,41 @@ from collections.abc import Mapping, Sequence
 from graph_engine import InputError
 from graph_engine.errors import suggest
 from mocap_core.body import SIDES
+from mocap_core.landmarks import find_landmarks, plain_label
 
-# Each list holds the names that several marker sets use, such as Plug-in Gait and Qualisys's. Wrists list the thumb's
-# side first, and feet the heel.
+# Each part's landmarks. Wrists list the thumb's side first, and feet the heel.
 _MIDDLE = {
-    "pelvis": "LASI RASI LPSI RPSI SACR VSAC LIAS RIAS LIPS RIPS LFWT RFWT LBWT RBWT",
-    "chest": "C7 T10 CLAV STRN RBAK CV7 TV8 SNJ SXS",
-    "head": "LFHD RFHD LBHD RBHD LHDF RHDF LHDB RHDB",
+    "pelvis": "asis psis sacrum front_waist back_waist",
+    "chest": "c7 mid_back jugular_notch xiphoid chest",
+    "head": "front_head back_head temple head_top",
 }
 _SIDED = {
-    "shoulder": "SHO SAJ SAE",
-    "elbow": "ELB MEL HLE HME",
-    "wrist": "WRA WRB WRI RSP UHE USP",
-    "hand": "FIN HM2 HM5",
-    "knee": "KNE KNM FLE FME",
-    "ankle": "ANK MED FAL TAM",
-    "foot": "HEE FCC TOE MT5 FM1 FM2 FM5",
+    "shoulder": "acromion",
+    "elbow": "lateral_elbow medial_elbow",
+    "wrist": "radial_wrist ulnar_wrist wrist_top",
+    "hand": "hand_top index_knuckle little_knuckle",
+    "knee": "lateral_knee medial_knee",
+    "ankle": "lateral_ankle medial_ankle",
+    "foot": "heel toe toe_tip first_metatarsal fifth_metatarsal",
 }
-_KNOWN = {part: names.split() for part, names in _MIDDLE.items()} | {
-    f"{side}_{part}": [side[0].upper() + name for name in names.split()]
-    for part, names in _SIDED.items()
+_KNOWN = {
+    part: [side + place for place in places.split() for side in ("", "left_", "right_")]
+    for part, places in _MIDDLE.items()
+} | {
+    f"{side}_{part}": [f"{side}_{place}" for place in places.split()]
+    for part, places in _SIDED.items()
     for side in SIDES
 }
 _NEEDED = {"pelvis": 3, "head": 1} | {f"{side}_{part}": 1 for part in ("shoulder", "wrist", "ankle") for side in SIDES}
 
 
-def plain_label(name: str) -> str:
-    """Return a marker's name with no subject, underscores or lower case."""
-    return name.rpartition(":")[2].replace("_", "").upper()
-
-
 def assign_markers(names: Sequence[str], overrides: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
     """Return the markers of every part, which may be none. Raise InputError if they do not show a whole body."""
     labels = {plain_label(name): name for name in reversed(names)}
-    parts = {part: [labels[label] for label in known if label in labels] for part, known in _KNOWN.items()}
+    found = find_landmarks(names)
+    parts = {
+        part: [name for place in known for name in found if found[name] == place] for part, known in _KNOWN.items()
+    }
     for part, markers in overrides.items():
         if part not in parts:
             raise InputError(f"There is no part called '{part}'. {suggest(part, parts)}")

@@ -1,0 +1,1 @@
+"""Skeletons fitted to marker takes (Silaghi and others 1998; Bellan and others 1998)."""
