@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 VALIDATOR := tests/gltf_validator/node_modules
 
-.PHONY: demo test lint docs bench check-install install clean
+.PHONY: demo test lint docs bench check-install check-blender install clean
 
 demo: install  ## Run the demo, which writes to out/demo.
 	$(BIN)/kinegraph run demo --out out/demo
@@ -27,6 +27,9 @@ bench: install  ## Measure speed and memory.
 
 check-install: install  ## Install from a wheel and from git, outside the checkout, and run both.
 	sh tools/check-install.sh
+
+check-blender: install  ## Import our BVH and GLB into Blender, which gets an environment of its own.
+	$(BIN)/python -m tools.check_blender
 
 install: $(READY)  ## Set up .venv.
 

@@ -47,6 +47,14 @@ RIGS = {
         "{s}",
         "clavicle humerus radius wrist femur tibia foot toes",
     ),
+    "xsens": ("", "Pelvis L5 T12 T8 Neck Head", "{W}", "Shoulder UpperArm ForeArm Hand UpperLeg LowerLeg Foot Toe"),
+    "genesis": (
+        "",
+        "hip abdomenLower abdomenUpper chest neckLower head",
+        "{s}",
+        "Collar ShldrBend ForearmBend Hand ThighBend Shin Foot Toe",
+    ),
+    "lettered": ("R2 D2_", "Hips Spine Spine1 Spine2 Neck Head", "{W}", "Shoulder Arm ForeArm Hand UpLeg Leg Foot Toe"),
     "unknown": ("骨", "a b c d e f", "", " ".join(f"{n}{{s}}{n}" for n in range(8))),
 }
 
@@ -134,3 +142,46 @@ def test_half_a_body_is_no_humanoid_but_still_has_limb_points():
     assert limb_joints(arm.names, arm.parents) == {"left_shoulder": 1, "left_elbow": 2, "left_wrist": 3}
     with pytest.raises(InputError, match=r"no joint seems to be head, right_upper_arm.*`roles`"):
         find_roles(arm)
+
+
+def test_rigifys_split_bones_count_as_one():
+    parts = dict(zip(PARTS, ("shoulder", "upper_arm", "forearm", "hand", "thigh", "shin", "foot", "toe")))
+    roles, base = find_roles(humanoid()).joints, humanoid()
+    names = {
+        roles[f"{side}_{part}"]: f"DEF-{parts[part]}.{side[0].upper()}" for side in ("left", "right") for part in PARTS
+    }
+    joints = []
+    for name, parent in pairs(base.replace(names=tuple(names.get(*item) for item in enumerate(base.names)))):
+        if parent.startswith(("DEF-upper_arm", "DEF-forearm", "DEF-thigh", "DEF-shin")):
+            joints.append((f"{parent}.001", parent))
+            parent += ".001"
+        joints.append((name, parent))
+    skeleton = rebuilt(joints)
+    found = find_roles(skeleton).joints
+    assert [skeleton.names[found[f"left_{part}"]] for part in PARTS] == [f"DEF-{part}.L" for part in parts.values()]
+
+
+@pytest.mark.parametrize(
+    ("role", "chain", "first"),
+    [
+        ("left_index", "a:LeftHandIndex1 a:LeftHandIndex2 a:LeftHandIndex3 a:LeftHandIndex4", 0),
+        ("left_index", "LeftHandIndex LeftHandIndex1 LeftHandIndex2 LeftHandIndex3", 1),
+        ("left_ring", "LeftInHandRing LeftHandRing1 LeftHandRing2 LeftHandRing3", 1),
+        ("left_middle", "middle_metacarpal_l middle_01_l middle_02_l middle_03_l", 1),
+        ("left_thumb", "leftThumbMetacarpal leftThumbProximal leftThumbDistal", 0),
+        ("left_pinky", "leftLittleProximal leftLittleIntermediate leftLittleDistal leftLittleTip", 0),
+        ("left_middle", "Bip01_L_Finger2 Bip01_L_Finger21 Bip01_L_Finger22 Bip01_L_Finger2Nub", 0),
+        ("left_middle", "lMid1 lMid2", 0),
+    ],
+)
+def test_fingers_are_found_from_their_knuckles(role, chain, first):
+    names = chain.split()
+    skeleton = rebuilt([*pairs(humanoid()), *zip(names, ["LeftHand", *names])])
+    found = {role: [skeleton.names[joint] for joint in joints] for role, joints in find_roles(skeleton).details.items()}
+    assert found == {role: names[first:][:3]}
+
+
+def test_an_unnamed_finger_and_an_eye_can_be_given():
+    skeleton = rebuilt([*pairs(humanoid()), ("a", "RightHand"), ("b", "a"), ("c", "Head"), ("eye_L", "Head")])
+    details = find_roles(skeleton, {"right_ring": "a", "right_eye": "c"}).details
+    assert details == {"right_ring": (22, 23), "right_eye": (24,), "left_eye": (25,)}

@@ -16,10 +16,11 @@ class Played(NamedTuple):
     """World matrices (time, 4, 4) by name."""
     vertices: np.ndarray
     """(time, vertex, 3)."""
+    rest: np.ndarray
+    """The vertices with no animation."""
 
 
-def play_glb(path, keep=lambda vertices: slice(None)):
-    """`keep` chooses among the vertices, given them in the first frame."""
+def play_glb(path):
     file = GLTF2().load_binary(path)
     blob = file.binary_blob()
 
@@ -35,15 +36,20 @@ def play_glb(path, keep=lambda vertices: slice(None)):
     keys = {
         (one.target.node, one.target.path): array(animation.samplers[one.sampler].output) for one in animation.channels
     }
-    world, waiting = {}, [(root, np.eye(4)) for root in file.scenes[0].nodes]
-    for index, above in waiting:
-        node, local = file.nodes[index], np.tile(np.eye(4), (len(times), 1, 1))
-        scale = np.asarray(keys.get((index, "scale"), node.scale or [1, 1, 1]))
-        rotation = Rotation.from_quat(keys.get((index, "rotation"), node.rotation or [0, 0, 0, 1]))
-        local[:, :3, :3] = rotation.as_matrix() * scale[..., None, :]
-        local[:, :3, 3] = keys.get((index, "translation"), node.translation or 0)
-        world[index] = above @ (local @ np.reshape(node.matrix, (4, 4)).T if node.matrix else local)
-        waiting += [(child, world[index]) for child in node.children]
+
+    def posed(keys, frames):
+        world, waiting = {}, [(root, np.eye(4)) for root in file.scenes[0].nodes]
+        for index, above in waiting:
+            node, local = file.nodes[index], np.tile(np.eye(4), (*frames, 1, 1))
+            scale = np.asarray(keys.get((index, "scale"), node.scale or [1, 1, 1]))
+            rotation = Rotation.from_quat(keys.get((index, "rotation"), node.rotation or [0, 0, 0, 1]))
+            local[..., :3, :3] = rotation.as_matrix() * scale[..., None, :]
+            local[..., :3, 3] = keys.get((index, "translation"), node.translation or 0)
+            world[index] = above @ (local @ np.reshape(node.matrix, (4, 4)).T if node.matrix else local)
+            waiting += [(child, world[index]) for child in node.children]
+        return world
+
+    world, still = posed(keys, times.shape), posed({}, ())
     unbind = array(skin.inverseBindMatrices).reshape(-1, 4, 4).transpose(0, 2, 1)
     moves = (np.stack([world[joint] for joint in skin.joints], axis=1) @ unbind)[:, :, :3]
     parts = [primitive.attributes for primitive in file.meshes[0].primitives]
@@ -52,9 +58,9 @@ def play_glb(path, keep=lambda vertices: slice(None)):
     )
     at = np.c_[at, np.ones(len(at))]
 
-    def skinned(frame, chosen):
-        return np.einsum("vw,vwij,vj->vi", weights[chosen], moves[frame][joints[chosen]], at[chosen])
+    def skinned(matrices):
+        return np.einsum("vw,vwi->vi", weights, (matrices[joints] @ at[:, None, :, None])[..., 0])
 
-    chosen = keep(skinned(0, slice(None)))
-    vertices = np.array([skinned(frame, chosen) for frame in range(len(times))])
-    return Played(times, {file.nodes[joint].name: world[joint] for joint in skin.joints}, vertices)
+    rest = skinned((np.array([still[joint] for joint in skin.joints]) @ unbind)[:, :3])
+    named = {file.nodes[joint].name: world[joint] for joint in skin.joints}
+    return Played(times, named, np.array([skinned(frame) for frame in moves]), rest)
