@@ -27,7 +27,9 @@ class Shot(NamedTuple):
     keypoints: Annotated[Keypoints, "Every body point's true place, hidden or not. Confidence is how much of it shows."]
 
 
-class _Filming(Node):
+class Filming(Node):
+    """What the nodes that film share."""
+
     heavy: ClassVar[bool] = True
 
     backdrop: Backdrop = Field("studio", description="A room with a wooden floor, or a green or blue screen all round.")
@@ -35,7 +37,7 @@ class _Filming(Node):
     seed: int = Field(0, ge=0, lt=2**32, description="Chooses the noise.")
 
 
-class RenderRoom(_Filming):
+class RenderRoom(Filming):
     """Take a few pictures of the simulated room with nobody in it, for a background to be learnt from."""
 
     count: int = Field(12, ge=1, le=100, description="How many pictures.")
@@ -48,7 +50,7 @@ class RenderRoom(_Filming):
         return Stills(times=np.arange(float(self.count)), pixels=pixels, scale=1, quarter_turns=camera.quarter_turns)
 
 
-class RenderPerformer(_Filming):
+class RenderPerformer(Filming):
     """Film a pose as a grey mannequin with coloured ball markers, in a simulated room, with a shadow and noise."""
 
     markers: dict[str, Colour] | None = Field(
@@ -93,10 +95,10 @@ class RenderPerformer(_Filming):
         usual = {name: MARKER_COLOURS[name] for name in names if name in MARKER_COLOURS}
         colours = usual if self.markers is None else self.markers
         self._skeleton = with_sites(pose.skeleton, [*names, *colours])
-        balls = {site: _rgb(colours[site.name]) for site in self._skeleton.sites if site.name in colours}
+        balls = {site: rgb(colours[site.name]) for site in self._skeleton.sites if site.name in colours}
         paint = dict.fromkeys(("Head", "Neck", "Hand", *(("ForeArm",) if self.bare_forearms else ())), self.skin)
         paint |= dict.fromkeys(("Foot", "ToeBase"), self.shoes)
-        self._figure = dress(pose.skeleton, balls, {joint: _rgb(colour) for joint, colour in paint.items() if colour})
+        self._figure = dress(pose.skeleton, balls, {joint: rgb(colour) for joint, colour in paint.items() if colour})
         self._room, self._noise = view_room(camera, self.backdrop), SensorNoise(camera, self.noise, self.seed, 0)
         self._ready = True
 
@@ -114,6 +116,6 @@ class RenderPerformer(_Filming):
         return np.minimum(shown, 1)
 
 
-def _rgb(colour: str) -> tuple[int, int, int]:
+def rgb(colour: str) -> tuple[int, int, int]:
     red, green, blue = bytes.fromhex(colour[1:])
     return red, green, blue

@@ -1,0 +1,77 @@
+"""The tracker for overlapped, covered and hidden markers (Zhuang, Pan and Xiao 2008, section 4.2.3).
+
+Each marker's region is classed, and each class has its own way to the centre. Every result is then verified.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from mocap_core.arrays import Pixels
+from mocap_nodes.tracking.matching import interfere
+from mocap_nodes.tracking.patches.extension import measure
+from mocap_nodes.tracking.patches.overlap import match_layers
+from mocap_nodes.tracking.patches.patch import WHOLE_SHARE, Patch, fit_outline
+from mocap_nodes.tracking.patches.regions import HIDDEN_SHARE, Region
+from mocap_nodes.tracking.patches.stereo import Stereo
+from mocap_nodes.tracking.patches.verification import Verifier
+from mocap_nodes.tracking.patches.view import View
+
+DAMPING = 0.2
+"""The weight of the last position in the place from which a marker is sought."""
+
+
+class TemplateTracker:
+    """With no cameras, results are verified by correlation alone."""
+
+    def __init__(self, views: Sequence[View], stereo: Stereo | None) -> None:
+        self._views, self._verifier = views, Verifier(stereo)
+
+    def step(self, pictures: Sequence[Pixels]) -> None:
+        """Find every marker in a picture for each view."""
+        for view, pixels in zip(self._views, pictures):
+            _place(pixels, view, self._regions(pixels, view))
+        for marker, patches in enumerate(zip(*(view.patches for view in self._views))):
+            self._verifier.verify(marker, patches, pictures)
+
+    def _regions(self, pixels: Pixels, view: View) -> dict[Patch, Region]:
+        """Return the region of each marker that has one."""
+        regions = {}
+        for patch in view.patches:
+            start = DAMPING * patch.centre + (1 - DAMPING) * patch.expected
+            if found := view.candidates(pixels, patch, start):
+                regions[patch] = view.likeliest(patch, found, start)
+        return regions
+
+
+def _is_cut(patch: Patch, region: Region) -> bool:
+    return region.area < WHOLE_SHARE * patch.area and patch.holds(region.points)
+
+
+def _place(pixels: Pixels, view: View, regions: dict[Patch, Region]) -> None:
+    """Class each marker as hidden, overlapped, partly covered or whole, in that order, and find its centre."""
+    for patch in view.patches:
+        patch.lose()
+    patches = list(regions)
+    if not patches:
+        return
+    centres = np.array([region.centre for region in regions.values()])
+    sizes = np.array([2 * np.abs(patch.axes).sum(axis=0) / (1.2 if patch.is_round else 1) for patch in patches])
+    meeting = interfere(centres, sizes)
+    groups = connected_components(meeting)[1] if meeting.any() else np.arange(len(patches))
+    for label in np.unique(groups):
+        group = [patches[index] for index in np.flatnonzero(groups == label)]
+        merged = [patch for patch in group if any(twin in group for twin in view.twins[patch])]
+        covered = [patch for patch in group if patch in merged or (len(group) > 1 and _is_cut(patch, regions[patch]))]
+        if covered:
+            starts = np.array([patch.expected if patch in merged else regions[patch].centre for patch in group])
+            starts = np.clip(starts, 0, np.array(pixels.shape[1::-1]) - 1)
+            for patch, centre, share in zip(group, *match_layers(pixels, group, starts)):
+                if patch in covered and share >= HIDDEN_SHARE:
+                    patch.see(centre, share, "overlapped")
+        for patch in (patch for patch in group if patch not in covered):
+            region = regions[patch]
+            axes = fit_outline(region.points, patch.is_round)[0]
+            centre, share = measure(pixels, patch, region.centre, axes, region.points, region.area, region.colour)
+            patch.see(centre, share, "overlapped" if len(group) > 1 else "whole" if share >= WHOLE_SHARE else "partial")
