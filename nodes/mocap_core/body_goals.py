@@ -31,7 +31,7 @@ def footprint_goals(soles: Soles, prints: Footprints) -> list[Goal]:
             low, high = hold(points[:, foot, point], down := prints.down[:, foot, point])
             low[~down, 1] = prints.ground[~down, foot] + soles.radii[foot, point]
             goals.append(Goal(ankle, low, high, offset, strength=FOOT_STRENGTH))
-        goals.append(Goal(ankle, *hold(prints.ankles[:, foot], prints.down[:, foot].all(axis=1)), np.zeros(3)))
+        goals.append(Goal(ankle, *hold(prints.ankles[:, foot], prints.down[:, foot].min(axis=1)), np.zeros(3)))
     return goals
 
 

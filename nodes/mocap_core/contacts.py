@@ -39,6 +39,8 @@ SETTLED_SECONDS = 1.0
 STEADY_METRES, STEADY_SECONDS = 0.012, 0.4
 TILTS = (math.radians(7), math.radians(40))
 TILT_PER_SCATTER = 7
+RAISED_TOES = math.radians(30)
+"""People stand on their toes, but seldom on their heels, so still toes count as down until they are this high."""
 
 
 class _Leeway(NamedTuple):
@@ -141,7 +143,7 @@ class _Feet:
                 slow[start:end, foot, point] = ~np.logical_and.accumulate(peeling[::-1])[::-1]
         if self.camera is not None:
             slow[:] = slow.any(axis=2, keepdims=True)
-        stances = [(foot, frames) for foot in (0, 1) for frames in self._stances(foot, slow[:, foot].any(axis=1))]
+        stances = [(foot, frames) for foot in (0, 1) for frames in self._stances(foot, slow[:, foot].max(axis=1))]
         stances.sort(key=lambda stance: stance[1].start)
         borne = np.array([self._bears(*stance) for stance in stances], dtype=bool)
         heights = np.array([np.median(self.heights[frames, foot]) for foot, frames in stances])
@@ -214,14 +216,14 @@ class _Feet:
     def _roll(self, foot: int, frames: slice, slow: Bools) -> Bools:
         """Return when the heel and the toe are down during a stance."""
         pitches, speeds = self.pitches[frames, foot], self.speeds[frames, foot]
-        down = slow & np.column_stack([_within(pitches, self.tilt), _within(-pitches, self.tilt)])
+        down = slow & np.column_stack([_within(pitches, self.tilt), _within(-pitches, max(self.tilt, RAISED_TOES))])
         neither = ~down.any(axis=1)
         down[neither, np.where(pitches[neither] > 0, TOE, HEEL)] = True
         for flags, other in (down.T, down.T[::-1]):
             for start, end in runs(flags):
                 flags[start:end] = (end - start) * self.step >= _MEASURED.shortest or not other[start:end].all()
         # A flat foot that twists does so on one of its ends.
-        attitudes, waiting = self.attitudes[frames, foot], runs(down.all(axis=1))
+        attitudes, waiting = self.attitudes[frames, foot], runs(down.min(axis=1))
         while waiting:
             start, end = waiting.pop()
             far = np.linalg.norm(difference(attitudes[start], attitudes[start:end]), axis=1) > self.leeway.twist

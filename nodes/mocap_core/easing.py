@@ -31,10 +31,12 @@ def ease(changes: Floats, held: Bools, frames: float) -> Floats:
     return np.where(held[:, None], changes, eased)
 
 
-def envelope(needed: Floats, frames: float) -> Floats:
+def envelope(needed: Floats | Bools, frames: float) -> Floats:
     """Return a curve (time, ...), smoothed over `frames`, that is never below `needed`."""
     reach = math.ceil(2.5 * frames)
-    return gaussian_filter1d(maximum_filter1d(needed, 2 * reach + 1, axis=0), frames, axis=0, radius=reach)
+    return gaussian_filter1d(
+        maximum_filter1d(np.asarray(needed, dtype=float), 2 * reach + 1, axis=0), frames, axis=0, radius=reach
+    )
 
 
 def steady(values: Floats, where: Bools, step: float) -> Floats:
@@ -45,7 +47,7 @@ def steady(values: Floats, where: Bools, step: float) -> Floats:
     # Twice, so that a steady acceleration is no jitter.
     for _ in range(2):
         jitter = jitter - gaussian_filter1d(jitter, frames, axis=0)
-    return values - envelope(1.0 * where, frames)[:, None] * jitter[reach : reach + len(values)]
+    return np.subtract(values, envelope(where, frames)[:, None] * jitter[reach : reach + len(values)])
 
 
 def even_knots(count: int, step: float) -> Floats:

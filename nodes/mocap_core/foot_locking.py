@@ -1,22 +1,23 @@
 """Removes foot sliding from any humanoid, after Kovar, Schreiner and Gleicher (2002).
 
-The feet are put on their footprints, those changes are eased out between contacts, the hips give way where a knee
-would have to snap straight, and the legs take up the rest in closed form.
+The feet are put on their footprints, those changes are eased out between contacts, heels rise and hips give way
+where a knee would have to snap straight, and the legs take up the rest in closed form.
 """
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from mocap_core.arrays import Floats
-from mocap_core.easing import ease, envelope, steady, usual_step
+from mocap_core.easing import JITTER_SECONDS, ease, envelope, steady, usual_step
 from mocap_core.footprints import EASING_SECONDS, ROOT_ERROR, Footprints, plan_footprints
 from mocap_core.forward_kinematics import forward_kinematics
 from mocap_core.gaps import runs
 from mocap_core.legs import Legs
 from mocap_core.rotations import average, difference, identity, multiply, rotate, turn, unit
-from mocap_core.soles import TOE, Soles, bend_toes
+from mocap_core.soles import HEEL, TOE, Soles, bend_toes, flatten
 from mocap_core.travel import shift_body
 from mocap_core.types.characters import Character
 from mocap_core.types.motion import Motion
@@ -25,6 +26,9 @@ from mocap_core.types.segments import Segments
 GIVING_SECONDS = 0.06
 GIVING_PASSES = 3
 MOST_GIVING_METRES = 0.15
+SLACK_METRES = 0.003
+"""The hips give this much more than they must, since a knee that just reaches straight rebounds."""
+MOST_RAISING, LEAST_LEVER_METRES = math.radians(15), 0.02
 SKIN_PASSES = 3
 FLESH_METRES = 0.02
 
@@ -55,15 +59,17 @@ def lock_feet(
     prints = plan_footprints(motion, contacts, soles, floor, root_error, camera)
     places, turns = motion.world()
     legs.learn_hinges(places, turns)
-    planted, feet = prints.down.any(axis=2), multiply(prints.attitudes, soles.level)
+    planted = prints.down.max(axis=2)
     shifts = keep_body_up(legs, places, prints, step)
     ankles = places[:, legs.ankles] + shifts[:, None]
     for foot in (0, 1):
-        ankles[:, foot] = steady(ankles[:, foot], planted[:, foot], step)
+        ankles[:, foot] = steady(ankles[:, foot], planted.max(axis=1), step)
         ankles[:, foot] += ease(prints.ankles[:, foot] - ankles[:, foot], planted[:, foot], EASING_SECONDS / step)
     lowest = np.min(soles.offsets(prints.attitudes)[..., 1] - soles.radii, axis=2)
-    ankles[..., 1] = np.maximum(ankles[..., 1], prints.ground - lowest)
-    rotations = _rest_toes(soles, motion.rotations, prints, step)
+    sunk, free = np.maximum(prints.ground - lowest - ankles[..., 1], 0), 1 - envelope(planted, JITTER_SECONDS / step)
+    ankles[..., 1] += np.maximum(sunk, free * envelope(sunk, JITTER_SECONDS / step))
+    ankles, attitudes = _raise_heels(soles, places + shifts[:, None], turns, ankles, prints, step)
+    feet, rotations = multiply(attitudes, soles.level), _rest_toes(soles, motion.rotations, prints, step)
     for remaining in reversed(range(SKIN_PASSES if soles.skinned else 1)):
         giving = give_way(legs, places + shifts[:, None], turns, ankles, step)
         moved = places + (shifts + giving)[:, None]
@@ -108,6 +114,27 @@ def _rest_toes(soles: Soles, rotations: Floats, prints: Footprints, step: float)
     return rotations
 
 
+def _raise_heels(
+    soles: Soles, places: Floats, turns: Floats, ankles: Floats, prints: Footprints, step: float
+) -> tuple[Floats, Floats]:
+    """Return ankles and attitudes with each foot that pushes off rolled further over its toe, if its leg is short."""
+    legs, attitudes = soles.legs, prints.attitudes
+    offsets = soles.offsets(attitudes)
+    toes, along = ankles + offsets[:, :, TOE], offsets[:, :, TOE] - offsets[:, :, HEEL]
+    axes = rotate(flatten(attitudes), np.array([1.0, 0.0, 0.0]))
+    levers = np.sum(np.cross(axes, ankles - toes) * unit(places[:, legs.hips] - ankles), axis=2)
+    pushing = (
+        (along[..., 1] < 0)
+        & (levers > LEAST_LEVER_METRES * legs.size)
+        & ~prints.down[..., HEEL]
+        & prints.down[..., TOE]
+    )
+    needed = np.clip(legs.overreach(places, turns, ankles) / np.where(pushing, levers, np.inf), 0, MOST_RAISING)
+    free = 1 - envelope(prints.down[..., HEEL], GIVING_SECONDS / 2 / step)
+    attitudes = turn(attitudes, axes * (free * envelope(needed, GIVING_SECONDS / step))[..., None])
+    return toes - soles.offsets(attitudes)[:, :, TOE], attitudes
+
+
 def give_way(legs: Legs, places: Floats, turns: Floats, ankles: Floats, step: float) -> Floats:
     """Return a smooth shift of the body (time, 3) towards the feet that are out of reach."""
     shifts = np.zeros((len(places), 3))
@@ -117,5 +144,6 @@ def give_way(legs: Legs, places: Floats, turns: Floats, ankles: Floats, step: fl
             spans = ankles[:, foot] - places[:, hip] - shifts
             excess = np.clip(np.linalg.norm(spans, axis=1) - longest[:, foot], 0, MOST_GIVING_METRES * legs.size)
             if excess.any():
-                shifts += unit(spans) * envelope(excess, GIVING_SECONDS / step)[:, None]
+                excess = envelope(excess, GIVING_SECONDS / step)
+                shifts += unit(spans) * (excess + np.minimum(excess / 2, SLACK_METRES * legs.size))[:, None]
     return shifts

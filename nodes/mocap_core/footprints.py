@@ -73,7 +73,7 @@ def plan_footprints(
     """Return the footprints of a motion. `soles` that are only a guess are fitted to how it stands."""
     times, legs, (places, turns) = motion.times, soles.legs, motion.world()
     step, (down, given) = usual_step(times), _read(times, contacts)
-    stances = [_Stance(foot, slice(*frames)) for foot in (0, 1) for frames in runs(down[:, foot].any(axis=1))]
+    stances = [_Stance(foot, slice(*frames)) for foot in (0, 1) for frames in runs(down[:, foot].max(axis=1))]
     stances.sort(key=lambda stance: stance.frames.start)
     upright = stands(soles, places, soles.attitudes(turns))
     standing = np.zeros_like(upright)
@@ -100,7 +100,7 @@ def plan_footprints(
         misses = planned - ankles - shifts[:, None]
         more, spots = _shift_body(times, hips, misses, stances, root_error, camera)
         # The hips' jitter would go into the knees.
-        shifts += more + steady(hips, down.any(axis=(1, 2)), step) - hips
+        shifts += more + steady(hips, down.max(axis=(1, 2)), step) - hips
         for (foot, frames), spot in zip(stances, spots):
             planned[frames, foot, ::2] += spot
     return Footprints(down, shifts, planned, attitudes, _ground_under(levels, floor), standing)
@@ -165,10 +165,10 @@ def _find_ground(
 
 def _settle(attitudes: Floats, down: Bools, standing: Bools, step: float) -> Floats:
     """Return the attitudes with each foot still and flat while both its ends are down, and its own roll otherwise."""
-    flat, changes, attitudes = down.all(axis=2), np.zeros((len(down), 2, 3)), make_continuous(attitudes)
+    flat, changes, attitudes = down.min(axis=2), np.zeros((len(down), 2, 3)), make_continuous(attitudes)
     for foot in (0, 1):
         # The ankle circles a planted toe, and so would pass the foot's jitter to the knee.
-        attitudes[:, foot] = unit(steady(attitudes[:, foot], down[:, foot].any(axis=1), step))
+        attitudes[:, foot] = unit(steady(attitudes[:, foot], down[:, foot].max(axis=1), step))
         for start, end in runs(flat[:, foot]):
             still = average(attitudes[start:end, foot])
             if standing[start, foot] and tilts(still) < MOST_FLATTENING:

@@ -9,6 +9,7 @@ BELT_SECONDS = 1.0
 BELT_SAMPLE_SECONDS = 0.25
 LEAST_BELT_SPEED = 0.12
 BEARING_METRES = 0.04
+SHALLOWEST_PIT_METRES = 0.12
 DEPTH_WEIGHT = 0.15
 """One camera sees movement along its line of sight poorly, so that counts for less."""
 
@@ -24,7 +25,7 @@ def find_levels(heights: Floats, least_step: float, drifting: bool = False) -> F
         heights = np.repeat([np.median(group) for group in groups], [len(group) for group in groups])
     nearest = heights[np.argmin(abs(heights))]
     heights = heights - np.median(heights[abs(heights - nearest) <= least_step])
-    levels = np.where(abs(heights) <= least_step, 0.0, np.nan)
+    levels = np.where((heights <= least_step) & (heights >= -max(least_step, SHALLOWEST_PIT_METRES)), 0.0, np.nan)
     while (left := np.isnan(levels)).any():
         together = left & (heights <= heights[left].min() + least_step)
         levels[together] = np.median(heights[together])

@@ -131,14 +131,15 @@ class _Problem:
         self.homes, self.home_weights = motion.world()[0][:, watched], weights[:, watched] / 4
         self.placed = [index for index, goal in enumerate(goals) if goal.offset is not None]
         self.turned = [index for index, goal in enumerate(goals) if goal.offset is None]
-        self.low, self.high = (np.stack([goal[part] for goal in goals], axis=1) for part in (1, 2))
+        self.low = np.stack([goal.low for goal in goals], axis=1)
+        self.high = np.stack([goal.high for goal in goals], axis=1)
         self.scales = np.array([METRES_PER_RADIAN if goal.offset is None else 1.0 for goal in goals])
         self.stiffness = STIFFNESS * np.array([goal.strength for goal in goals])
-        self.rows = np.zeros((len(goals), 3, 1 + len(free), 3))
+        rows = np.zeros((len(goals), 3, 1 + len(free), 3))
         for index in self.turned:
             axes = goals[index].axes
-            self.rows[index, :, 1 + free.index(goals[index].joint)] = np.eye(3) if axes is None else axes
-        self.rows = self.rows.reshape(len(goals), 3, self.size)
+            rows[index, :, 1 + free.index(goals[index].joint)] = np.eye(3) if axes is None else axes
+        self.rows = rows.reshape(len(goals), 3, self.size)
         self.carriers = watched + [goals[index].joint for index in self.placed]
         self.offsets = np.array([np.zeros(3)] * len(watched) + [goals[index].offset for index in self.placed])
         chains = [chain_to(skeleton, joint) for joint in self.carriers]

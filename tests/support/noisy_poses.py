@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mocap_core import Motion
+from mocap_core import Motion, Skeleton
 from mocap_nodes.filters.smooth_pose import SmoothPose
 
 
@@ -38,3 +38,29 @@ def reductions(truth, noisy, found):
         return np.sqrt([np.mean(degrees_between(motion.rotations, truth.rotations) ** 2), np.mean(jerks**2)])
 
     return 1 - measure(found) / measure(noisy)
+
+
+def body_joints(motion):
+    """Return a CMU motion with only its 20 joints of the body. Its fingers were not captured, and leap about."""
+    names, parents = motion.skeleton.names, motion.skeleton.parents
+    dropped = ("Finger", "Index", "Thumb", "HipJoint", "ToeBase", "Neck1")
+    kept = [joint for joint, name in enumerate(names) if not any(word in name for word in dropped)]
+
+    def parent_of(joint):
+        return (
+            -1
+            if parents[joint] < 0
+            else kept.index(parents[joint])
+            if parents[joint] in kept
+            else parent_of(parents[joint])
+        )
+
+    skeleton = Skeleton(
+        names=tuple(names[joint] for joint in kept),
+        parents=tuple(map(parent_of, kept)),
+        offsets=motion.skeleton.offsets[kept],
+        tips=motion.skeleton.tips[kept],
+    )
+    return motion.replace(
+        skeleton=skeleton, translations=motion.translations[:, kept], rotations=motion.rotations[:, kept]
+    )

@@ -58,7 +58,8 @@ class Mirror(Node):
 
 def twins_by_name(names: tuple[str, ...]) -> dict[int, int]:
     """Return each index's twin, for names such as left_knee, RightArm, LASI, lShldr and foot.R."""
-    index, twins = {name: place for place, name in enumerate(names)}, {}
+    index = {name: place for place, name in enumerate(names)}
+    twins: dict[int, int] = {}
     for place, name in enumerate(names):
         letters = (name[: at.start()] + _WORDS[at[0]] + name[at.end() :] for at in _LETTER.finditer(name))
         for other in (_other_side(name), *letters):

@@ -10,7 +10,7 @@ from mocap_nodes.filters.join_clips import JoinClips
 from mocap_nodes.filters.rotation_filter import advance, rotation_vectors
 from mocap_nodes.filters.smooth_pose import SmoothPose
 from tests.support.feet import read
-from tests.support.noisy_poses import degrees_between, filtered, reductions, spoil, turns
+from tests.support.noisy_poses import body_joints, degrees_between, filtered, reductions, spoil, turns
 
 SKELETON = humanoid()
 ELBOW = SKELETON.names.index("LeftForeArm")
@@ -29,7 +29,7 @@ def elbow(motion):
 
 
 def test_noise_and_jerk_fall_on_a_real_walk_with_flipped_signs(data):
-    walk = read(data / "motion/cmu/16_16.bvh")
+    walk = body_joints(read(data / "motion/cmu/16_16.bvh"))
     noisy = spoil(walk, 0)
     error, jerk = reductions(walk, noisy, filtered(noisy))
     assert error >= 0.3
