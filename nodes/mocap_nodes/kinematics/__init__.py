@@ -13,8 +13,6 @@ def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.kinematics.fitting.group_markers import GroupMarkers
     from mocap_nodes.kinematics.fitting.place_markers import PlaceMarkers, ReadStaticTrial
     from mocap_nodes.kinematics.fitting.write_fit_report import WriteFitReport
-    from mocap_nodes.kinematics.plant_feet import PlantFeet
-    from mocap_nodes.kinematics.plant_feet_live import PlantFeetLive
     from mocap_nodes.kinematics.pose_fingers import PoseFingers
     from mocap_nodes.kinematics.six_points import MakeSkeleton, PickSixPoints, PickSkeleton
     from mocap_nodes.kinematics.solve_ik import SolveIK
@@ -31,8 +29,6 @@ def kinegraph_nodes() -> list[type[Node]]:
         PickSixPoints,
         PickSkeleton,
         PlaceMarkers,
-        PlantFeet,
-        PlantFeetLive,
         PoseFingers,
         ReadStaticTrial,
         SolveIK,
