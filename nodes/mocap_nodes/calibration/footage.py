@@ -1,0 +1,114 @@
+"""The pictures that one camera took for a calibration, whether a video or photos."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated
+
+import av
+import cv2
+import numpy as np
+from av.container import InputContainer
+from av.video.reformatter import VideoReformatter
+from pydantic import Field
+
+from graph_engine import InputError, Node, Shape, Stream
+from mocap_core import Image, Video
+from mocap_core.arrays import Floats, Pixels
+
+
+class Footage(Video):
+    """One camera's video or photos. A photo's number counts as its time in seconds."""
+
+    photos: tuple[Path, ...] = ()
+    timestamps: Annotated[Floats, Shape("frame")]
+    """Of each frame or photo."""
+    captured: Annotated[Floats, Shape("frame")] | None = None
+    """When each was taken, on a clock that the cameras share, if that was logged."""
+
+
+class ReadFootage(Node):
+    """Read a camera's calibration photos, or as many frames of its video as a calibration needs."""
+
+    heavy = True
+
+    rate: float = Field(15.0, gt=0, description="The most frames to take from each second of a video.")
+
+    def process(self, footage: Footage) -> Stream[Image]:
+        stride = 1 if footage.photos else max(math.ceil(footage.rate / self.rate - 0.05), 1)
+        self.context.expect(math.ceil(footage.frames / stride))
+        for time, pixels in pictures(footage, stride):
+            yield time, Image(pixels=pixels)
+
+
+def pictures(footage: Footage, stride: int) -> Iterator[tuple[float, Pixels]]:
+    """Yield the timestamp and the RGB pixels of every `stride`th picture."""
+    for time, path in zip(footage.timestamps[::stride].tolist(), footage.photos[::stride]):
+        yield time, _of_size(read_photo(path), footage, path)
+    if footage.photos or footage.path is None:
+        return
+    reformatter, last = VideoReformatter(), -math.inf
+    with opened(footage.path) as container:
+        for index, frame in enumerate(_decoded(container)):
+            time = index / footage.rate if frame.time is None else frame.time
+            if index % stride == 0 and time > last:
+                pixels, last = reformatter.reformat(frame, format="rgb24").to_ndarray(), time
+                pixels = np.ascontiguousarray(np.rot90(pixels, -footage.tag_turns), np.uint8)
+                yield time, _of_size(pixels, footage, footage.path)
+
+
+def read_photo(path: Path) -> Pixels:
+    """Return a photo's RGB pixels, turned as its tag says."""
+    with suppress(OSError, cv2.error):
+        if (pixels := cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR)) is not None:
+            return np.asarray(cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB), np.uint8)
+    raise InputError(f"{path} cannot be read as a picture. Copy it again, or move it out of the folder.")
+
+
+def video_footage(path: Path) -> Footage:
+    """Describe a video, decoding only its first frame."""
+    with opened(path) as container:
+        first = next(_decoded(container), None) if container.streams.video else None
+    if first is None:
+        raise InputError(f"{path} has no frames. Copy it from the camera again.")
+    stamps = []
+    with opened(path) as container:
+        stream = container.streams.video[0]
+        rate, unit = float(stream.average_rate or stream.guessed_rate or 25), float(stream.time_base or 0)
+        with suppress(av.InvalidDataError):
+            for packet in container.demux(stream):
+                if packet.size and not packet.is_discard:
+                    stamps.append(math.nan if packet.pts is None else packet.pts * unit)
+    times = np.arange(len(stamps)) / rate if np.isnan(stamps).any() else np.unique(stamps)
+    turns = round(-first.rotation / 90) % 4
+    size = (first.height, first.width) if turns % 2 else (first.width, first.height)
+    return Footage(path=path, size=size, frames=len(times), rate=rate, tag_turns=turns, timestamps=times)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[InputContainer]:
+    """Open a local video. A playlist in it cannot make FFmpeg fetch anything from the network."""
+    try:
+        with av.open(str(path.absolute()), options={"protocol_whitelist": "file"}, metadata_errors="replace") as file:
+            yield file
+    except av.FFmpegError as error:
+        raise InputError(f"{path} cannot be read as a video ({error.strerror}). Copy it again.") from None
+
+
+def _decoded(container: InputContainer) -> Iterator[av.VideoFrame]:
+    stream = container.streams.video[0]
+    stream.codec_context.thread_count = 1
+    with suppress(av.InvalidDataError):
+        for packet in container.demux(stream):
+            with suppress(av.InvalidDataError):
+                yield from stream.decode(packet)
+
+
+def _of_size(pixels: Pixels, footage: Footage, path: Path) -> Pixels:
+    if pixels.shape[1::-1] != footage.size:
+        raise InputError(
+            f"{path} has a picture of {pixels.shape[1]}x{pixels.shape[0]}, but this camera's first is "
+            f"{footage.size[0]}x{footage.size[1]}. Take all at one size and one way up."
+        )
+    return pixels
