@@ -21,8 +21,10 @@ class AlignCameras(Node):
     The fastest camera sets the clock, and the others are interpolated to it. The take lasts while two cameras run.
     """
 
-    start: Literal["first_frame", "timestamps"] = Field(
-        "first_frame", description="Whether the clips start together, or their own timestamps share a clock."
+    start: Literal["auto", "first_frame", "timestamps"] = Field(
+        "auto",
+        description="Whether the clips start together, or their own timestamps share a clock. `auto` goes by the "
+        "linked clocks, and without them by the first frames.",
     )
 
     def process(
@@ -32,15 +34,18 @@ class AlignCameras(Node):
     ) -> Annotated[Each[Tracks], "The same points, all at the same times."]:
         self._check(keypoints)
         starts = {name: float(track.times[0]) for name, track in keypoints.items()}
-        origins = starts if self.start == "first_frame" else dict.fromkeys(starts, min(starts.values()))
-        times = {name: track.times - origins[name] for name, track in keypoints.items()}
-        if clocks:
+        if clocks and self.start == "auto":
+            if unknown := [name for name in keypoints if name not in clocks]:
+                raise InputError(f"There is no clock for {', '.join(unknown)}. Find the clocks from the same cameras.")
             times = {name: clocks[name].shared(track.times) for name, track in keypoints.items()}
+        else:
+            origins = dict.fromkeys(starts, min(starts.values())) if self.start == "timestamps" else starts
+            times = {name: track.times - origins[name] for name, track in keypoints.items()}
         clock = common_clock(list(times.values()))
         if not len(clock):
             raise InputError("No two cameras ran at the same time. Set this node's start=first_frame.")
         step = _step(clock)
-        if np.ptp(list(starts.values())) > step and self.start == "first_frame":
+        if np.ptp(list(starts.values())) > step and self.start == "auto" and not clocks:
             self.context.warn(
                 "The clips' timestamps start at different times, and their first frames were taken as simultaneous. "
                 "If the timestamps share a clock, set start=timestamps on the node that aligns the cameras."
@@ -48,7 +53,7 @@ class AlignCameras(Node):
         ends = {name: float(own[-1]) for name, own in times.items()}
         if np.ptp(list(ends.values())) > LONGEST_STEP_FRAMES * step:
             lengths = ", ".join(f"{name} {end + step:.2f} s" for name, end in ends.items())
-            self.context.note(f"The clips differ in length ({lengths}). The take lasts while two cameras run.")
+            self.context.note(f"The clips end at different times ({lengths}). The take lasts while two cameras run.")
         return Each({name: resample(track, times[name], clock) for name, track in keypoints.items()})
 
     def _check(self, keypoints: Each[Tracks]) -> None:

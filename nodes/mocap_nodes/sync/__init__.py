@@ -11,5 +11,6 @@ def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.sync.match_motion import MatchMotion
     from mocap_nodes.sync.match_sound import MatchSound
     from mocap_nodes.sync.match_timestamps import MatchTimestamps
+    from mocap_nodes.sync.write_offsets import WriteOffsets
 
-    return [MatchSound, MatchMotion, MatchFlash, MatchTimestamps, MatchMarks, AlignFrames]
+    return [MatchSound, MatchMotion, MatchFlash, MatchTimestamps, MatchMarks, AlignFrames, WriteOffsets]

@@ -21,9 +21,10 @@ STRETCH_SAMPLES = 24
 MOST_STRETCHES = 20
 PEOPLE_PER_STRETCH = 2
 LIVELY_SHARE = 0.3
-POSITION_SECONDS = 1.0
+POSITION_SECONDS = 0.3
 """An error of position counts as much as the error of velocity that would cause it in this time."""
 LEAST_MISFIT = 0.004
+LEAST_OVERLAP = 15.0
 LEAST_FIT = 0.35
 SWAP_FACTOR = 1.2
 OFFSETS_AT_ONCE = 1024
@@ -41,6 +42,8 @@ class Matches(NamedTuple):
     """A bit for each group whose sides are swapped."""
     offsets: Floats
     trust: Floats
+    shares: Floats
+    """Each one's part of all that overlaps, matched or not."""
 
 
 class Agreement(NamedTuple):
@@ -64,9 +67,17 @@ class Agreement(NamedTuple):
         fits = self.gains[cells] / (self.overlaps[cells] + 1e-9)
         kept = fits > LEAST_FIT
         partners, swaps = np.divmod(self.choices[cells][kept].astype(np.int64), 4)
+        shares = self.overlaps[cells][kept] / (self.overlaps[cells].sum() + LEAST_OVERLAP)
         trust = np.exp(fits[kept] - fits.max())
         return Matches(
-            self.length, self.firsts[kept], self.people[kept], partners, swaps, self.first + columns[kept], trust
+            self.length,
+            self.firsts[kept],
+            self.people[kept],
+            partners,
+            swaps,
+            self.first + columns[kept],
+            trust,
+            shares,
         )
 
 
@@ -169,7 +180,7 @@ def _labellings(
     for swaps in range(2 ** len(groups)):
         sums = sum((choice[swaps >> bit & 1] for bit, choice in enumerate(choices)), fixed)
         misfit = _plane_misfit(sums) if calibrated else _velocity_misfit(sums)
-        found.append((np.clip((misfit + LEAST_MISFIT) * SWAP_FACTOR ** swaps.bit_count(), LEAST_MISFIT, 1), sums[0]))
+        found.append((np.clip(misfit * SWAP_FACTOR ** swaps.bit_count(), LEAST_MISFIT**2, 1), sums[0]))
     return found
 
 
@@ -192,8 +203,15 @@ def _sums(stretches: Floats, series: Floats, wanted: tuple[tuple[int, int], ...]
 
 def _plane_misfit(sums: Floats) -> Floats:
     count, own, theirs, both, cosines, sines = sums
-    apart = 2 * (count - cosines - sines) / POSITION_SECONDS**2
-    return (own + theirs - 2 * both + apart + 1e-30) / (own + theirs + 1e-30)
+    return misfit_of(own + theirs, own + theirs - 2 * both, 2 * (count - cosines - sines))
+
+
+def misfit_of(movement: Floats, velocities: Floats, positions: Floats) -> Floats:
+    """Return the misfit, from the summed squares of the speeds, and of the errors of velocity and of position."""
+    moving, placed = (
+        (part.clip(0) + 1e-30) / (movement + 1e-30) for part in (velocities, positions / POSITION_SECONDS**2)
+    )
+    return (moving + LEAST_MISFIT) * np.sqrt(placed + LEAST_MISFIT)
 
 
 def _velocity_misfit(sums: Floats) -> Floats:
@@ -210,4 +228,4 @@ def _velocity_misfit(sums: Floats) -> Floats:
     )
     half_trace = (f * upper - 2 * e * cross + d * lower) / (2 * scale)
     largest = half_trace + np.sqrt(np.maximum(half_trace**2 - (xx * yy - xy * yx) ** 2 / scale, 0))
-    return 1 - np.sqrt(largest.clip(0))
+    return 1 - np.sqrt(largest.clip(0, 1)) + LEAST_MISFIT

@@ -1,7 +1,7 @@
 """From the agreement of pairs of cameras to one offset and one drift for each. Times here are in steps of the grid."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
@@ -9,17 +9,17 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from mocap_core.arrays import Bools, Floats
-from mocap_nodes.sync.agreement import Agreement, Matches
+from mocap_nodes.sync.agreement import LEAST_OVERLAP, Agreement, Matches
 from mocap_nodes.sync.lines import along, best_drift
 
-OVERLAP_POWER = 0.25
+OVERLAP_WORTH = 0.25
 """A longer overlap is preferred only gently, so that it cannot decide between the repeats of a motion."""
-LEAST_OVERLAP = 15.0
 DRIFT_STEPS = 200
 """The shortest take in which a drift is looked for."""
 MOST_PEAKS = 12
+MOST_RIVALS, RIVAL_MARGIN = 10, 0.8
 SAME_PEAK_STEPS = 3
-CLEAR_RATIO, CLEAR_MARGIN = 1.15, 3.5
+LEAST_MARGIN, CHANCE_MARGIN = 0.12, 3.0
 CHANCE_SCORE = 0.3
 TRUSTED_SHARE = 0.7
 """A measured offset stands while it scores this share of the best."""
@@ -44,16 +44,34 @@ def summarise(agreement: Agreement, middle: float) -> Pair:
     gains, places = agreement.gains, agreement.firsts + agreement.length / 2 - middle
     drift = best_drift(gains, places) if np.ptp(places) > DRIFT_STEPS else 0.0
     overlaps = along(agreement.overlaps, places, drift).clip(0)
-    scores = (
-        along(gains, places, drift) / (overlaps + LEAST_OVERLAP) * (overlaps / (overlaps.max() + 1e-9)) ** OVERLAP_POWER
-    )
+    scores = along(gains, places, drift) / (overlaps + LEAST_OVERLAP)
+    scores = (scores + OVERLAP_WORTH * np.log((overlaps + 1e-9) / (overlaps.max() + 1e-9))).clip(0)
     tops = find_peaks(scores, distance=SAME_PEAK_STEPS)[0]
     kept = {*tops[np.argsort(-scores[tops])[:MOST_PEAKS]], *tops[np.argsort(abs(tops + agreement.first))[:2]]}
     peaks = {int(top) + agreement.first: agreement.matches(top + drift * places) for top in sorted(kept)}
     return Pair(agreement.first, scores, overlaps, peaks)
 
 
-def link(pairs: Pairs, doubts: Floats) -> list[dict[int, int]]:
+def rescored(pair: Pair, score_of: Callable[[Matches], float]) -> Pair:
+    """Return a pair whose closest rivals have been judged by a second, dearer score as well."""
+    heights = {peak: pair.scores[peak - pair.first] for peak in pair.peaks}
+    ranked = sorted(heights, key=lambda peak: -heights[peak])[:MOST_RIVALS]
+    rivals = [peak for peak in ranked if heights[peak] > heights[ranked[0]] - RIVAL_MARGIN]
+    if len(rivals) < 2:
+        return pair
+    second = np.array([score_of(pair.peaks[peak]) for peak in rivals])
+    second += 2 * OVERLAP_WORTH * np.log(pair.overlaps[np.subtract(rivals, pair.first)] + 1e-9)
+    # The best is raised until it leads the next as it does on the mean of both scores, and so on down.
+    means = (second + [heights[peak] for peak in rivals]) / 2
+    wanted = means - np.sort(means)[-2] + heights[rivals[1]]
+    offsets = pair.first + np.arange(len(pair.scores))
+    nearest = abs(offsets[:, None] - np.array(rivals)).argmin(axis=1)
+    changes = (wanted - [heights[peak] for peak in rivals])[nearest]
+    far = abs(offsets - np.array(rivals)[nearest]) > 2 * SAME_PEAK_STEPS
+    return pair._replace(scores=(pair.scores + np.where(far, min(changes.min(), 0), changes)).clip(0))
+
+
+def link(pairs: Pairs, doubts: Floats, least_clarity: float) -> list[dict[int, int]]:
     """Return groups of cameras whose motion clearly matches, each camera with its shift in whole steps.
 
     The two groups with the clearest match are joined until none is clear. So a camera that is unclear against any one
@@ -63,14 +81,14 @@ def link(pairs: Pairs, doubts: Floats) -> list[dict[int, int]]:
     while True:
         verdicts = [(*_judge(pairs, one, other, doubts), one, other) for one, other in combinations(groups, 2)]
         clarity, offset, one, other = max(verdicts, key=lambda verdict: verdict[0], default=(0, 0, {}, {}))
-        if clarity < 1:
+        if clarity < least_clarity:
             return groups
         groups.remove(other)
         one.update({camera: shift - offset for camera, shift in other.items()})
 
 
 def _judge(pairs: Pairs, one: dict[int, int], other: dict[int, int], doubts: Floats) -> tuple[float, int]:
-    """Return how clear the best offset from one group to another is, where 1 is clear enough, and that offset."""
+    """Return how clear the best offset from one group to another is, where chance stays below 1, and that offset."""
     curves = []
     for a, b in ((a, b) for a in one for b in other):
         if pair := pairs.get((a, b)):
@@ -96,8 +114,8 @@ def _judge(pairs: Pairs, one: dict[int, int], other: dict[int, int], doubts: Flo
     if len(allowed) and scores[allowed[0]] >= TRUSTED_SHARE * scores[tops[0]]:
         tops = allowed
     best, rival = scores[tops[0]], max(scores[tops[1:2]].max(initial=0), CHANCE_SCORE)
-    margin = (best - rival) * math.sqrt(overlaps[tops[0]])
-    return min(margin / CLEAR_MARGIN, (best / rival - 1) / (CLEAR_RATIO - 1)), int(tops[0]) + first
+    margin = LEAST_MARGIN + CHANCE_MARGIN / math.sqrt(overlaps[tops[0]] + 1e-9)
+    return (best - rival) / margin, int(tops[0]) + first
 
 
 def matches_within(pairs: Pairs, group: dict[int, int]) -> Iterator[tuple[int, int, Matches]]:
@@ -112,7 +130,8 @@ def matches_within(pairs: Pairs, group: dict[int, int]) -> Iterator[tuple[int, i
 def solve(measures: Floats, middle: float, free: Bools) -> tuple[Floats, Floats]:
     """Return each camera's shift at the time `middle` and its drift, as (camera, 2), and their standard errors.
 
-    A measure is a row of two cameras, a time, their offset then, and its standard error. Only the values that are `free` (camera, 2) change. What no measure decides is made as small as can be.
+    A measure is a row of two cameras, a time, their offset then, and its standard error. Only the values that
+    are `free` (camera, 2) change. What no measure decides is made as small as can be.
     """
     a, b, times, offsets, errors = measures.T
     design, rows = np.zeros((len(measures), *free.shape)), np.arange(len(measures))

@@ -5,17 +5,20 @@ it so, with less weight wherever a point fits badly. An unknown fundamental matr
 and velocities at once, by Taubin's (1991) method.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import eigh
 from scipy.ndimage import gaussian_filter1d
 
 from mocap_core import Camera
 from mocap_core.arrays import Floats, Ints
-from mocap_nodes.sync.agreement import POSITION_SECONDS, Matches, swapped_order
+from mocap_nodes.sync.agreement import Matches, misfit_of, swapped_order
 from mocap_nodes.sync.lines import MOST_DRIFT
 from mocap_nodes.sync.movement import Movement
 
-ROUNDS = 6
+POSITION_SECONDS = 1.0
+"""An error of position counts as much as the error of velocity that would cause it in this time."""
 LOCAL_SAMPLES = 2.0
 SAMPLES_PER_OBSERVATION = 6.0
 """Neighbouring samples and points share their errors, so this many count as one."""
@@ -23,10 +26,26 @@ FITTED_GEOMETRY_DOUBT = 1.6
 """A fitted geometry takes up part of an offset, which makes errors larger and each step shorter by about this much."""
 
 
+class Timing(NamedTuple):
+    """The outcome for two cameras."""
+
+    measures: Floats
+    """A row for each stretch that tells the offset: its time, the offset and its standard error, in steps."""
+    score: float
+    """How well one geometry fits all the stretches: the mean negative logarithm of their misfits."""
+
+
 def measure_offsets(
-    one: Movement, other: Movement, matches: Matches, groups: list[Ints], cameras: tuple[Camera, Camera] | None
-) -> Floats:
-    """Return a row for each stretch that tells the offset: its time, the offset and its standard error, in steps."""
+    one: Movement,
+    other: Movement,
+    matches: Matches,
+    groups: list[Ints],
+    cameras: tuple[Camera, Camera] | None,
+    rounds: int,
+) -> Timing:
+    """Refine the offsets of matched stretches."""
+    if not len(matches.firsts):
+        return Timing(np.zeros((0, 3)), 0.0)
     samples = matches.firsts[:, None] + np.arange(matches.length)
     orders = np.array([swapped_order(groups, swaps, one.weights.shape[2]) for swaps in matches.swaps])
     own = _at(one, matches.people, samples.astype(float), orders)
@@ -34,11 +53,11 @@ def measure_offsets(
     offsets, straight = matches.offsets.copy(), np.tile(np.arange(orders.shape[1]), (len(orders), 1))
     trust = near = matches.trust[:, None, None]
     slowing = 1.0 if cameras else FITTED_GEOMETRY_DOUBT
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         theirs = _at(other, matches.partners, samples + (one.first - other.first + offsets)[:, None], straight)
         weights = own[3] * theirs[3]
         if weights.sum() < SAMPLES_PER_OBSERVATION:
-            return np.zeros((0, 3))
+            return Timing(np.zeros((0, 3)), 0.0)
         geometry = _essential(*cameras) if cameras else _fundamental(own, theirs, weights * near, weights * trust)
         # Each camera's points give lines in the other, across which that one's movement is measured.
         in_other, in_one = own[0] @ geometry.T, theirs[0] @ geometry
@@ -62,7 +81,11 @@ def measure_offsets(
         errors = slowing * np.sqrt(SAMPLES_PER_OBSERVATION * typical * (powers + 1e-30)) / bends
         offsets = _line(places, measured, errors)
         offsets = matches.offsets + np.clip(offsets - matches.offsets, -3, 3)
-    return np.column_stack([places, measured, errors])[errors < 10]
+    # One speed for all offsets, or a geometry would gain by looking along the performer's travel.
+    speeds = np.average(_dot(one.velocities, one.velocities), weights=one.weights)
+    misfits = misfit_of(*((weights * part).sum(axis=(1, 2)) for part in (speeds, misses**2, distances**2)))
+    score = float(matches.shares @ -np.log(misfits.clip(max=1)))
+    return Timing(np.column_stack([places, measured, errors])[errors < 10], score)
 
 
 def _at(movement: Movement, people: Ints, samples: Floats, orders: Ints) -> tuple[Floats, Floats, Floats, Floats]:

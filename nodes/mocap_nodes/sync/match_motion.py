@@ -9,26 +9,27 @@ import numpy as np
 from graph_engine import Each, InputError, Node
 from mocap_core import Camera, Clock, KeypointTracks, PeopleTracks
 from mocap_core.arrays import Bools, Floats
-from mocap_nodes.sync.agreement import compare
+from mocap_nodes.sync.agreement import Matches, compare
 from mocap_nodes.sync.clocks import ASSUMED, SIGNIFICANT, at, describe, followed_by, from_first_frame
-from mocap_nodes.sync.consensus import link, matches_within, solve, summarise
-from mocap_nodes.sync.fine_timing import measure_offsets
+from mocap_nodes.sync.consensus import Pair, link, matches_within, rescored, solve, summarise
+from mocap_nodes.sync.fine_timing import Timing, measure_offsets
 from mocap_nodes.sync.movement import choose_points, frame_seconds, movement_of, sided_groups
 
 SHORTEST_STEP_SECONDS = 1 / 30
-DOUBT_FRAMES = 0.04
+DOUBT_FRAMES = 0.05
 """Rolling shutters and detectors' habits leave this much doubt, however long the take."""
 NEAR_FRAMES = 0.5
 LEAST_DRIFT_FRAMES = 0.5
 MOST_CAMERAS_IN_ALL_PAIRS = 6
 CONTRADICTION_SECONDS = 0.1
-SHORT_SECONDS = 0.5
+CALIBRATED_CLARITY, UNCALIBRATED_CLARITY = 1.2, 1.4
+ROUNDS, RIVAL_ROUNDS = 6, 3
 
 
 class MatchMotion(Node):
     """Find when each camera started, and its drift, from the motion of the people or markers that they saw.
 
-    A camera is moved only on clear evidence, so clips that are in step stay so, and so does motion that repeats exactly.
+    A camera is moved only on clear evidence, so clips that are in step stay so. Exact repeats are no evidence.
     """
 
     heavy = True
@@ -58,7 +59,8 @@ class MatchMotion(Node):
         if _are_in_step(found, given, errors, starts, frame):
             found = {name: found[name].replace(offset=-starts[name], rate=1.0) for name in found}
         found = from_first_frame(found, starts)
-        self._report(found, given, errors, starts, max(ends) - min(ends))
+        lengths = [np.ptp(track.times) for track in keypoints.values()]
+        self._report(found, given, errors, starts, equally_long=np.ptp(lengths) <= 2 * max(frames))
         return found
 
     def _report(
@@ -67,12 +69,13 @@ class MatchMotion(Node):
         given: dict[str, Clock],
         errors: dict[str, float],
         starts: dict[str, float],
-        seconds: float,
+        equally_long: bool,
     ) -> None:
         if known := {name: clock for name, clock in found.items() if clock.uncertainty is not None}:
             self.context.note(describe(known, starts))
         if len(found) > 1 and (unknown := [name for name in found if name not in known]):
-            (self.context.warn if seconds > SHORT_SECONDS else self.context.note)(
+            # Clips of one length were most likely recorded or cut in step.
+            (self.context.note if equally_long else self.context.warn)(
                 f"The motion does not clearly show when {', '.join(unknown)} started: it is too slight, repeats itself "
                 "or is not the same. Their first frames were taken as the start. If that is wrong, match by sound, a "
                 "flash or marks."
@@ -105,21 +108,25 @@ def _measure(
         if (movement := movement_of(track, names, clocks[name], rig[index] if rig else None, step))
     }
     # In a large rig, each camera is compared with six others.
-    sides, seeing, count = sided_groups(names), list(movements), len(movements)
+    sides, count = sided_groups(names), len(movements)
     strides = range(1, count) if count <= MOST_CAMERAS_IN_ALL_PAIRS else (1, 2, math.isqrt(count) + 1)
-    pairs = {}
-    for ends in sorted({tuple(sorted((one, (one + stride) % count))) for one in range(count) for stride in strides}):
-        # The shorter clip gives the stretches, since more of them will lie within the other.
-        a, b = sorted((seeing[end] for end in ends), key=lambda index: movements[index].weights.shape[1])
+
+    def timing(a: int, b: int, matches: Matches, rounds: int = ROUNDS) -> Timing:
+        return measure_offsets(movements[a], movements[b], matches, sides, (rig[a], rig[b]) if rig else None, rounds)
+
+    def pair_of(a: int, b: int) -> Pair:
         agreement = compare(movements[a], movements[b], sides, (rig[a], rig[b]) if rig else None)
-        pairs[a, b] = summarise(agreement, middle - movements[a].first)
+        pair = summarise(agreement, middle - movements[a].first)
+        # A geometry for each stretch fits too many offsets of a walk, so rivals must also fit one for the whole take.
+        return pair if rig else rescored(pair, lambda matches: timing(a, b, matches, RIVAL_ROUNDS).score)
+
+    # The shorter clip gives the stretches, since more of them will lie within the other.
+    seeing = [(movement.weights.shape[1], index) for index, movement in movements.items()]
+    ends = {tuple(sorted((seeing[one], seeing[(one + stride) % count]))) for one in range(count) for stride in strides}
+    pairs = {(a, b): pair_of(a, b) for (_, a), (_, b) in sorted(ends)}
     groups = [
-        [
-            (a, b, *row)
-            for a, b, matches in matches_within(pairs, group)
-            for row in measure_offsets(movements[a], movements[b], matches, sides, (rig[a], rig[b]) if rig else None)
-        ]
-        for group in link(pairs, doubts)
+        [(a, b, *row) for a, b, matches in matches_within(pairs, group) for row in timing(a, b, matches).measures]
+        for group in link(pairs, doubts, CALIBRATED_CLARITY if rig else UNCALIBRATED_CLARITY)
     ]
     return [np.array(rows) for rows in groups if rows]
 

@@ -32,6 +32,8 @@ def opened(video: Video) -> Iterator[InputContainer]:
     """Open a video's file. A playlist in it cannot make FFmpeg fetch anything from the network."""
     if video.path is None:
         raise InputError(f"{video.address} is live, and only files can be matched. Live cameras share a clock already.")
+    if video.path.is_dir():
+        raise InputError(f"{video.path} holds pictures, and this needs a video. Match them by the motion or by marks.")
     try:
         options = {"protocol_whitelist": "file"}
         with av.open(str(video.path.absolute()), options=options, metadata_errors="replace") as container:
@@ -40,17 +42,22 @@ def opened(video: Video) -> Iterator[InputContainer]:
         raise InputError(f"{video.path} cannot be read ({error.strerror}). Copy it from the camera again.") from None
 
 
+def is_folder(video: Video) -> bool:
+    """Tell whether a video is a folder of numbered pictures."""
+    return video.path is not None and video.path.is_dir()
+
+
 def frame_times(video: Video) -> Floats:
     """Return each frame's timestamp, without decoding."""
-    stamps = []
+    stamps, even = [], np.arange(max(video.frames, 1)) / video.rate if video.path else np.zeros(1)
+    if is_folder(video):
+        return even
     with opened(video) as container, suppress(av.InvalidDataError):
         unit = float(container.streams.video[0].time_base or 0)
         for packet in container.demux(video=0):
             if packet.size and not packet.is_discard:
                 stamps.append(np.nan if packet.pts is None else packet.pts * unit)
-    if not stamps or np.isnan(stamps).any():
-        return np.arange(max(video.frames, 1)) / video.rate
-    return np.unique(stamps)
+    return np.unique(stamps) if stamps and not np.isnan(stamps).any() else even
 
 
 def first_times(videos: Mapping[str, Video]) -> dict[str, float]:
@@ -60,6 +67,8 @@ def first_times(videos: Mapping[str, Video]) -> dict[str, float]:
 
 def read_sound(video: Video) -> Sound | None:
     """Return the first sound track, with silence where it has gaps, or None if there is none that can be decoded."""
+    if is_folder(video):
+        return None
     pieces: list[NDArray[np.int16]] = []
     start, count = 0.0, 0
     with opened(video) as container, suppress(av.FFmpegError, ValueError):
@@ -94,6 +103,8 @@ def read_brightness(video: Video, cells: int) -> tuple[Floats, Pixels]:
 
 def read_picture(video: Video, timestamp: float, longest: int) -> Pixels | None:
     """Return the frame at a timestamp, upright and `longest` pixels long, or None if it cannot be decoded."""
+    if is_folder(video):
+        return None
     with opened(video) as container, suppress(av.FFmpegError):
         stream = container.streams.video[0]
         # Some containers land after the time that was asked for.

@@ -14,7 +14,7 @@ from mocap_core.arrays import Floats, Ints
 from mocap_core.body import LEG_PARTS, LIMB_POINTS, mirror_pairs
 from mocap_core.lenses import undistort
 
-OTHER_PARTS = ("nose", "ear", "heel", "toe", "big_toe")
+OTHER_PARTS = ("nose", "eye", "ear", "index", "pinky", "heel", "toe", "big_toe")
 MOST_POINTS = 24
 MOST_PEOPLE = 4
 LEAST_FRAMES = 8
@@ -112,13 +112,14 @@ def _keep_sides(pixels: Floats, trust: Floats, sides: Ints) -> None:
     own = pixels[:, sides]
     alike, opposite = (np.linalg.norm(own[1:] - before, axis=-1) ** 0.5 for before in (own[:-1], own[:-1, ::-1]))
     jumps = np.nansum(opposite - SWAP_SHARE * alike, axis=(1, 2)) < 0
-    swapped = np.flatnonzero(np.cumsum(jumps) % 2)[:, None, None] + 1
+    odd = np.cumsum([False, *jumps]) % 2 == 1
+    swapped = np.flatnonzero(odd if odd.mean() <= 0.5 else ~odd)[:, None, None]
     for values in (pixels, trust):
         values[swapped, sides] = values[swapped, sides[::-1]]
 
 
 def _cleaned(times: Floats, pixels: Floats, trust: Floats, even: Floats) -> tuple[Floats, Floats]:
-    """Return pixels (frame, point, 2) at `even` times with no wild points or gaps, and weights that fall with jitter."""
+    """Return pixels (frame, point, 2) at `even` times with no wild points or gaps, and their weights."""
     rough = np.linalg.norm(np.diff(pixels, 3, axis=0), axis=-1)
     rough = rough[np.isfinite(rough)]
     noise = max(float(np.median(rough)) / 5.3 if len(rough) else 0, LEAST_NOISE_PIXELS)
