@@ -8,7 +8,7 @@ from time import process_time
 import numpy as np
 
 from benchmarks.measuring import BALANCE, Row, best_seconds
-from graph_engine import Graph
+from graph_engine import Each, Graph
 from mocap_core import Motion
 from mocap_nodes.editing.find_contacts import FindContacts
 from mocap_nodes.editing.lock_feet import LockFeet
@@ -110,14 +110,19 @@ def kalman() -> Iterator[Row]:
     limited = noisy.replace(
         skeleton=walk.skeleton.replace(limits=np.tile([[-1.0], [1.0]], (len(walk.skeleton.names), 1, 3)))
     )
-    rate = len(walk.times) / best_seconds(lambda: filtered(limited), repeats=3)
-    yield Row("poses a second, with limits on every joint", f"{rate:.0f}", "at least 1000", rate >= 1000)
+    start = process_time()
+    filtered(limited)
+    rate = len(walk.times) / (process_time() - start)
+    yield Row(
+        "poses a second of processor time, with limits on every joint", f"{rate:.0f}", "at least 1000", rate >= 1000
+    )
 
 
 def captures() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as out:
         settings = {"videos": BALANCE / "videos", "calibration": BALANCE / "Calib_qualisys.toml"}
         captured = Graph.load("multicam").set(settings).run(out, keep=["solve.pose"])["solve.pose"]
+        captured = next(iter(captured.values())) if isinstance(captured, Each) else captured
         yield from _locking("multicam on balance_4cam", [captured])
         speeds = np.linalg.norm(np.gradient(feet.joints(captured, "foot")[:, :, 0], captured.times, axis=0), axis=-1)
         stances = [(side, frames) for side in (0, 1) for frames in feet.stretches(speeds[:, side] < 0.25, 3)]

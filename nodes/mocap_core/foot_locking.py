@@ -29,6 +29,8 @@ MOST_GIVING_METRES = 0.15
 SLACK_METRES = 0.003
 """The hips give this much more than they must, since a knee that just reaches straight rebounds."""
 MOST_RAISING, LEAST_LEVER_METRES = math.radians(15), 0.02
+GLITCH_RADIANS, GLITCH_SECONDS = math.radians(4), 0.07
+"""No pelvis turns so far and back in so short a time."""
 SKIN_PASSES = 3
 FLESH_METRES = 0.02
 
@@ -55,6 +57,7 @@ def lock_feet(
     With no `floor`, it is at zero if the feet are near that, and otherwise where they stand.
     """
     legs = Legs(motion.skeleton, roles)
+    motion = _without_glitches(motion, legs.roles.joints["hips"])
     soles, step = Soles(legs, character, trust_rest=floor is not None), usual_step(motion.times)
     prints = plan_footprints(motion, contacts, soles, floor, root_error, camera)
     places, turns = motion.world()
@@ -84,6 +87,19 @@ def lock_feet(
                 ankles[:, foot, 1] += np.maximum(lifts, gaps[:, foot])
     misses = np.linalg.norm(moved[:, legs.ankles] - ankles, axis=2) * planted
     return Locked(motion.replace(translations=translations, rotations=reached), misses)
+
+
+def _without_glitches(motion: Motion, hips: int) -> Motion:
+    """Replace the single frames in which the pelvis tips and comes back, which locked feet would pass to the knees."""
+    turns = motion.rotations[:, hips]
+    steps, across = (np.linalg.norm(difference(turns[:-gap], turns[gap:]), axis=1) for gap in (1, 2))
+    seconds = motion.times[2:] - motion.times[:-2]
+    least = np.where(seconds < GLITCH_SECONDS, GLITCH_RADIANS, np.inf)
+    frames = 1 + np.flatnonzero(np.minimum(steps[:-1], steps[1:]) > np.maximum(least, 2 * across))
+    translations, rotations = motion.translations.copy(), motion.rotations.copy()
+    translations[frames] = (translations[frames - 1] + translations[frames + 1]) / 2
+    rotations[frames] = turn(rotations[frames - 1], difference(rotations[frames - 1], rotations[frames + 1]) / 2)
+    return motion.replace(translations=translations, rotations=rotations)
 
 
 def keep_body_up(legs: Legs, places: Floats, prints: Footprints, step: float) -> Floats:

@@ -67,7 +67,7 @@ def test_planted_feet_neither_slide_nor_sink_and_a_jump_still_flies(lock, rise):
     assert feet[-1, 0, 0] - feet[0, 0, 0] == pytest.approx(1, abs=0.06)
 
 
-@pytest.mark.parametrize("name", ["16_15", "16_19", "16_03", "02_04", "pymo_walk", "dataset-1_walk_happy_001"])
+@pytest.mark.parametrize("name", ["16_15", "16_17", "16_03", "02_04", "pymo_walk", "dataset-1_walk_happy_001"])
 def test_real_feet_stand_still_whenever_another_judge_says_they_are_down(clip, name):
     motion = clip(name)
     locked, judged = LockFeet().process(motion), judged_contacts(motion)
