@@ -1,8 +1,8 @@
 """Five flocks on one body, and what they do when they meet (Unzueta 2009, section 3.3).
 
 Where windows overlap, one that is behind and still stops its flow and waits, so that the one in front cannot carry it
-off. Two that both move keep to their courses until they have passed. Beyond the thesis, a part that stays lost is
-looked for in the colour that no other window holds.
+off. Two that both move keep to their courses until they have passed. Beyond the thesis, a hand that passes its resting
+twin is found by colour alone, and a part that stays lost is looked for in the colour that no other window holds.
 """
 
 import math
@@ -11,8 +11,9 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from mocap_core.arrays import Floats, Pixels
+from mocap_core.arrays import Floats
 from mocap_nodes.tracking.flock import Flock, FlockSettings
+from mocap_nodes.tracking.passing import Passing, RestWatch
 from mocap_nodes.tracking.start_pose import FEET, HANDS, HEAD, StartPose
 from mocap_nodes.tracking.windows import CERTAIN, Box, View
 
@@ -42,10 +43,6 @@ MOST_CROSSED = {HANDS: 0.32, FEET: 0.2}
 """A left and a right that seem to be crossed by more than this have changed places."""
 LEFT_BY_EROSION = 0.6
 """The share of a small hand that is left once specks are taken out of the colour."""
-CLEAR_OF_TWIN = 0.4
-"""The share of a hand that must show beside its twin to tell where it is."""
-STRAYED, SWAY = 0.3, 0.1
-"""In windows: how far from there its window may be, and how far a still hand drifts."""
 _SPECK = np.ones((2, 2), np.uint8)
 _NOT_ITSELF = np.diag([np.inf] * len(WINDOWS))
 
@@ -60,7 +57,8 @@ class BodyFlocks:
         self._touching = (np.array(sizes)[:, None] + sizes) / 2
         self._chin = np.array([0, CHIN * start.stature])
         self.covered = [False] * len(self.flocks)
-        self._patches: list[tuple[Box, Pixels] | None] = [None] * len(self.flocks)
+        self._passing: Passing | None = None
+        self._since_meeting, self._rest = math.inf, RestWatch()
         self._depths, self._doubt = np.zeros((2, len(self.flocks)))
         self._meeting, self._over_still = np.zeros((2, len(self.flocks)), bool)
 
@@ -82,16 +80,15 @@ class BodyFlocks:
         still = np.square(speeds).sum(axis=1) < STILL**2
         waits = behind & still[:, None] & (gaps < np.where(still, MERGED, OVERLAP) ** 2)
         waits[HEAD] = behind[HEAD] & merged[HEAD]
-        for part, twin in (HANDS, HANDS[::-1]):
-            # A hand that has begun to wait does so until its twin is clear, or its own place is seen to be empty.
-            waiting = self.covered[part] and not self.covered[twin] and gaps[part, twin] < 1
-            waits[part, twin] |= waiting and flocks[part].fill(view) > LEAST_FIND
-            if waits[part, twin]:
-                flocks[part].move_to(flocks[part].centre)
+        for part in HANDS:
+            waits[part] &= waits[part].any() and flocks[part].fill(view) > LEAST_FIND
         self._meeting, self.covered = (gaps < 1).any(axis=1), waits.any(axis=1).tolist()
         self._over_still = waits.any(axis=0)
+        passing = self._passing is not None and self._passing.step(view, seconds)
         for part, flock in enumerate(flocks):
-            if self.covered[part]:
+            if passing and part in HANDS:
+                self.covered[part] = bool(behind[part, sum(HANDS) - part])
+            elif self.covered[part]:
                 flock.pass_behind(view, seconds)
             elif (merged[part] & ~waits[:, part]).any():
                 flock.pass_over(view, seconds)
@@ -100,11 +97,9 @@ class BodyFlocks:
                 if part in HANDS and near[part, HEAD] and not merged[part, HEAD]:
                     rivals.append(self._chin + expected[HEAD])
                 flock.step(view, seconds, rivals)
-        for part, twin in (HANDS, HANDS[::-1]):
-            if waits[twin, part] and self._patches[twin] is not None:
-                self._follow_off(view, seconds, part, twin)
-            elif near[part, twin] and not self._meeting[part]:
-                self._patches[part] = _patch_of(flocks[part], view)
+        self._since_meeting = 0.0 if gaps[HANDS] < MERGED**2 else self._since_meeting + seconds
+        if not passing:
+            self._passing = self._rest.passing(view, [flocks[part] for part in HANDS], seconds)
         if np.isfinite(pelvis).all():
             self._recover(view, seconds, pelvis)
         for (left, right), most in MOST_CROSSED.items():
@@ -126,23 +121,6 @@ class BodyFlocks:
                 if not any(_overlap(probe, box) for box in others):
                     flock.centre = flock.centre + PROBE * outward
 
-    def _follow_off(self, view: View, seconds: float, part: int, twin: int) -> None:
-        """Keep a hand that is over its still twin from staying behind on it: it is where colour shows beside that."""
-        flock, patch = self.flocks[part], self._patches[twin]
-        assert patch is not None
-        box, theirs = patch
-        own = (flock.colours.likeness(view, box) >= CERTAIN) & (theirs == 0)
-        face = self._face(view)
-        own[
-            max(face.top - box.top, 0) : max(face.bottom - box.top, 0),
-            max(face.left - box.left, 0) : max(face.right - box.left, 0),
-        ] = 0
-        rows, columns = np.nonzero(own)
-        if len(rows) >= CLEAR_OF_TWIN * flock.first_count:
-            place = np.array([columns.mean(), rows.mean()]) + box.corner
-            if math.dist(place, flock.centre) > STRAYED * flock.size[0]:
-                flock.move_to(place)
-
     def _face(self, view: View) -> Box:
         middle = self.flocks[HEAD].centre + np.array([0, NECK * self._stature])
         return Box.around(middle, (FACE[0] * self._stature, FACE[1] * self._stature), view.pixels.shape)
@@ -151,28 +129,20 @@ class BodyFlocks:
         face = self._face(view)
         for part, flock in enumerate(self.flocks):
             # A face is larger than a hand, and may keep the window of one that has passed over it.
-            on_face = part in HANDS and not self.covered[part] and _holds(face, flock.centre)
+            on_face = part in HANDS and not self.covered[part] and _holds(face, flock.centre + self._chin / 2)
             doubtful = on_face or flock.confidence < LEAST_FIND or self._over_still[part]
             self._doubt[part] = self._doubt[part] + seconds if doubtful else 0.0
-            if self._doubt[part] < PATIENCE:
+            # A meeting often throws a window off its hand, which is then in plain sight close by.
+            thrown = part in HANDS and 0 < self._since_meeting < 2 * PATIENCE and not self.covered[part]
+            if not doubtful or (self._doubt[part] < PATIENCE and not thrown):
                 continue
-            self._doubt[part] -= RETRY
+            reach = SEARCH / 3 if self._doubt[part] < PATIENCE else SEARCH
+            self._doubt[part] = max(self._doubt[part] - RETRY, 0.0)
             near = pelvis + HOMES[part] * self._stature if flock.lost_for > FORGET else flock.centre
             others = [other for other in self.flocks if other is not flock or not self._over_still[part]]
             taken = [other.box for other in others if other.confidence] + [face] * (part != HEAD)
-            if (found := _search(flock, view, near, SEARCH * self._stature, taken)) is not None:
+            if (found := _search(flock, view, near, reach * self._stature, taken)) is not None:
                 flock.move_to(found)
-
-
-def _patch_of(flock: Flock, view: View) -> tuple[Box, Pixels]:
-    """Return a box round a part, and which of its pixels are the part's own, with a margin for sway."""
-    (width, height), (left, top, right, bottom) = flock.size, flock.box
-    box = Box.around(flock.centre, (2 * NEAR * width, 2 * NEAR * height), view.pixels.shape)
-    own = np.zeros((box.bottom - box.top, box.right - box.left), np.uint8)
-    own[top - box.top : bottom - box.top, left - box.left : right - box.left] = (
-        flock.colours.likeness(view, flock.box) > 0
-    )
-    return box, np.asarray(cv2.dilate(own, np.ones((3, 3), np.uint8), iterations=max(round(SWAY * flock.size[0]), 1)))
 
 
 def _search(flock: Flock, view: View, near: Floats, radius: float, taken: Sequence[Box]) -> Floats | None:

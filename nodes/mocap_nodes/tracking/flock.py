@@ -168,6 +168,12 @@ class Flock:
         self._view, self.centre, self._rows = view, self.expected(seconds), _NO_ROWS
         self._blind_for += seconds
 
+    def put(self, view: View, seconds: float, centre: Floats) -> None:
+        """Move on to the next picture, in which the part was found by other means."""
+        self._velocity = (self._velocity + (centre - self.centre) / seconds) / 2
+        self._view, self.centre, self._rows = view, centre, _NO_ROWS
+        self.confidence, self.lost_for, self._blind_for = min(self.fill(view), 1.0), 0.0, 0.0
+
     def move_to(self, centre: Floats) -> None:
         """Put the window somewhere else, to start afresh there in the next picture."""
         self.centre, self._velocity, self._rows = centre, np.zeros(2), _NO_ROWS

@@ -80,10 +80,8 @@ class ColourModel:
         colours = colours[colours[:, 1] >= np.median(colours[:, 1]) / 2]
         hue_gaps = (np.arange(HUES)[:, None] - np.arange(HUES) + HUES // 2) % HUES - HUES // 2
         saturation_gaps = np.arange(256)[:, None] - np.arange(256)
-        hue, saturation = (
-            np.exp(-0.5 * gaps**2) @ np.bincount(colours[:, channel], minlength=len(gaps))
-            for channel, gaps in enumerate((hue_gaps / HUE_BLUR, saturation_gaps / SATURATION_BLUR))
-        )
+        blurs = [np.exp(-0.5 * gaps**2) for gaps in (hue_gaps / HUE_BLUR, saturation_gaps / SATURATION_BLUR)]
+        hue, saturation = (blur @ np.bincount(values, minlength=len(blur)) for blur, values in zip(blurs, colours.T))
         table = np.minimum.outer(hue / hue.max(), saturation / saturation.max())
         self._tables = np.array([table * (table >= floor)] * 2, np.float32)
         darkest, lightest = np.percentile(colours[:, 2], (10, 90))
@@ -92,6 +90,9 @@ class ColourModel:
             room = cv2.cvtColor(view.pixels, cv2.COLOR_RGB2HSV)
             counts = cv2.calcHist([room], [0, 1], (~view.mask).view(np.uint8), [HUES, 256], [0, HUES, 0, 256])
             self._tables[0] *= cv2.blur(counts, (9, 3)) < RARE * view.mask.size
+            # Compression tints grey clothes in specks, which the fringe of a small sample's colours would let in.
+            worn = blurs[1] @ np.bincount(room[..., 1][view.mask], minlength=256)
+            self._tables *= saturation / saturation.sum() >= worn / max(worn.sum(), 1)
 
     def likeness(self, view: View, box: Box) -> Singles:
         """Return the back-projection of a box: from 0 to 1 for each of its pixels."""
