@@ -36,14 +36,14 @@ def test_points_and_joints_agree_with_the_reference(take, captured):
 
 
 def test_an_independent_reader_finds_the_solved_joints_standing_on_the_floor(captured):
-    motion = captured[1]["solve.pose"]
+    motion = captured[1]["feet.motion"]["person_1"]
     theirs = read_bvh_joints(captured[0] / "motion.bvh", motion.skeleton.names) / 100
     assert errors_mm(theirs, motion.world()[0]).max() < 0.1
     assert -0.02 < np.median(theirs[..., 1].min(axis=1)) < 0.06
 
 
 def test_no_joint_flips_between_frames(captured):
-    rotations = captured[1]["solve.pose"].rotations
+    rotations = captured[1]["feet.motion"]["person_1"].rotations
     assert np.degrees(2 * np.arccos(np.abs((rotations[1:] * rotations[:-1]).sum(axis=-1)).min())) < 20
 
 

@@ -1,4 +1,4 @@
-"""A folder of 2D keypoints from several cameras, as one person's tracks on one clock."""
+"""A folder of 2D keypoints from several cameras, as everyone's tracks on one clock."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -7,23 +7,24 @@ from pathlib import Path
 import numpy as np
 
 from graph_engine import InputError
+from mocap_core.following import fill_slots
 from mocap_core.formats.deeplabcut import is_deeplabcut_file, read_deeplabcut
-from mocap_core.formats.detections import Detections, follow_main_person
+from mocap_core.formats.detections import Detections
 from mocap_core.formats.openpose import is_openpose_folder, read_openpose
 from mocap_core.pairing import natural_order, pair_with_cameras
-from mocap_core.types.points import KeypointTracks
+from mocap_core.types.points import PeopleTracks
 
 MOST_SAMPLES = 40_000_000
-"""Frames times points times cameras, which is about 1 GB."""
-CLOSE_RIVALRY = 0.6
-"""Someone with this share of the main person's prominence may well be the main person of another camera."""
+"""Frames times points times people times cameras, which is about 1 GB."""
+MOST_SLOTS = 8
+"""People in one picture. Those beyond are the least prominent."""
 
 Tell = Callable[[str], None]
 
 
 def read_keypoint_folder(
     folder: Path, layout: str, fps: float, cameras: Sequence[str] | None, warn: Tell, note: Tell
-) -> dict[str, KeypointTracks]:
+) -> dict[str, PeopleTracks]:
     """Return each camera's tracks, all with the same times and points. The earliest frame of any camera is at 0 s."""
     try:
         sources = _sources(folder, cameras, warn)
@@ -31,15 +32,14 @@ def read_keypoint_folder(
         asked = layout
         for camera, source in sources.items():
             if source.is_dir():
-                everyone, layout = read_openpose(source, layout)
+                found[camera], layout = read_openpose(source, layout)
             else:
-                everyone = read_deeplabcut(source)
-            found[camera] = _main_person(camera, everyone, fps, warn, note)
+                found[camera] = read_deeplabcut(source)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}. Check the path.") from None
     if layout != asked:
         note(f"Read the points as {layout}, judging by their number.")
-    empty = [sources[camera].name for camera, person in found.items() if not len(person.frames)]
+    empty = [sources[camera].name for camera, everyone in found.items() if not len(everyone.frames)]
     if len(empty) == len(found):
         raise InputError(f"Nobody was detected in any frame under {folder}. Check the detector's input and settings.")
     if empty:
@@ -58,6 +58,9 @@ def _sources(folder: Path, cameras: Sequence[str] | None, warn: Tell) -> dict[st
     if not paths and is_openpose_folder(folder):
         paths = [folder]
     if not paths:
+        below = [path for path in entries if path.is_dir() and any(map(is_openpose_folder, path.glob("*/")))]
+        if len(below) == 1:
+            return _sources(below[0], cameras, warn)
         raise InputError(
             f"{folder} has no keypoints. Give a folder that holds, for each camera, "
             "a subfolder of OpenPose JSON files or a DeepLabCut CSV file."
@@ -72,26 +75,14 @@ def _sources(folder: Path, cameras: Sequence[str] | None, warn: Tell) -> dict[st
     return lanes if len(lanes) == len(paths) else {path.name: path for path in paths}
 
 
-def _main_person(camera: str, everyone: Detections, fps: float, warn: Tell, note: Tell) -> Detections:
-    rows, crowded, rivalry = follow_main_person(everyone, fps)
-    if rivalry > CLOSE_RIVALRY:
-        warn(
-            f"{camera} shows two people about equally well, and only one was kept. "
-            "If the cameras kept different people, the result will be wrong."
-        )
-    elif crowded:
-        note(
-            f"{camera} shows someone else in {crowded} of {len(everyone.span)} frames. Kept the most prominent person."
-        )
-    return everyone._replace(frames=everyone.frames[rows], points=everyone.points[rows])
-
-
-def _on_one_clock(folder: Path, found: dict[str, Detections], fps: float, warn: Tell) -> dict[str, KeypointTracks]:
+def _on_one_clock(folder: Path, found: dict[str, Detections], fps: float, warn: Tell) -> dict[str, PeopleTracks]:
     """Empty `found` into tracks, one camera at a time so that the take is not held twice."""
-    names = tuple(dict.fromkeys(name for person in found.values() for name in person.names))
-    spans = {camera: person.span for camera, person in found.items()}
+    names = tuple(dict.fromkeys(name for everyone in found.values() for name in everyone.names))
+    spans = {camera: everyone.span for camera, everyone in found.items()}
     first, stop = min(span.start for span in spans.values()), max(span.stop for span in spans.values())
-    if (stop - first) * len(names) * len(found) > MOST_SAMPLES:
+    slots = {camera: fill_slots(everyone, fps, MOST_SLOTS) for camera, everyone in found.items()}
+    counts = {camera: int(own.max(initial=0)) + 1 for camera, own in slots.items()}
+    if (stop - first) * len(names) * sum(counts.values()) > MOST_SAMPLES:
         raise InputError(
             f"The frames under {folder} are numbered from {first} to {stop - 1}, which is too long a take. "
             "Number them in steps of one, or split the take."
@@ -102,9 +93,10 @@ def _on_one_clock(folder: Path, found: dict[str, Detections], fps: float, warn: 
     times = np.arange(stop - first) / fps
     tracks = {}
     for camera in spans:
-        person = found.pop(camera)
-        positions, confidence = np.full((len(times), len(names), 2), np.nan), np.zeros((len(times), len(names)))
-        cells = np.ix_(person.frames - first, np.array([names.index(name) for name in person.names], dtype=np.int64))
-        positions[cells], confidence[cells] = person.points[..., :2], person.points[..., 2]
-        tracks[camera] = KeypointTracks(times=times, names=names, positions=positions, confidence=confidence)
+        everyone, kept, shape = found.pop(camera), slots[camera] >= 0, (len(times), counts[camera], len(names))
+        positions, confidence = np.full((*shape, 2), np.nan), np.zeros(shape)
+        columns = np.array([names.index(name) for name in everyone.names], dtype=np.int64)
+        cells = everyone.frames[kept, None] - first, slots[camera][kept, None], columns
+        positions[cells], confidence[cells] = everyone.points[kept, :, :2], everyone.points[kept, :, 2]
+        tracks[camera] = PeopleTracks(times=times, names=names, positions=positions, confidence=confidence)
     return tracks

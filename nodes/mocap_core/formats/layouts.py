@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from graph_engine import InputError
 from graph_engine.errors import suggest
 from mocap_core.body import SIDES
+
+LayoutName = Literal[
+    "auto", "body_25", "body_25b", "body_135", "coco_17", "coco_18", "coco_133", "halpe_26", "halpe_136", "blazepose_33"
+]
 
 
 class Layout(NamedTuple):

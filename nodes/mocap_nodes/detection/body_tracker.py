@@ -1,58 +1,22 @@
-"""Body points from BlazePose (Bazarevsky, Grishchenko, Raveendran, Zhu, Zhang and Grundmann 2020).
-
-One network finds a person. A second places the points in a square crop, and says where the next frame's crop lies.
-So the first runs only until someone is found, and the same person is followed from then on.
-"""
+"""Follows one person with the body networks, and looks for them again when they are lost."""
 
 import math
 from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-from scipy.special import expit
-
-from mocap_core.arrays import Floats, Pixels
-from mocap_core.networks import Network
+from mocap_core.arrays import Pixels
+from mocap_nodes.detection.body_networks import APART_CROPS, BodyNetworks, Sighting, regions_of
 from mocap_nodes.detection.crop import Crop
 
-_PAIRED = {"eye": (2, 5), "ear": (7, 8), "shoulder": (11, 12), "elbow": (13, 14), "wrist": (15, 16)}
-_PAIRED |= {"pinky": (17, 18), "index": (19, 20), "thumb": (21, 22), "hip": (23, 24), "knee": (25, 26)}
-_PAIRED |= {"ankle": (27, 28), "heel": (29, 30), "toe": (31, 32)}
-_ROWS = {"nose": 0} | {f"{side}_{part}": row for part in _PAIRED for side, row in zip(("left", "right"), _PAIRED[part])}
-NAMES = tuple(_ROWS)
-
-FINDER_PIXELS = 224
-CROP_PIXELS = 256
-CROP_OVER_RADIUS = 2.5
-HEATMAP_REACH = 3
-SETTLING_PASSES = 2  # The finder's crop is rough, so a newly found person is cropped again from their own points.
 MOST_CANDIDATES = 3
 NEARBY_CROPS = 2.5
-APART_CROPS = 0.3
-
-
-class Sighting(NamedTuple):
-    """What the second network makes of one crop. The arrays have a row for each of `NAMES`."""
-
-    pixels: Floats
-    confidence: Floats
-    metres: Floats
-    """From between the hips, in the axes of `Crop.to_view`."""
-    crop: Crop
-    next_crop: Crop
-    mask_logits: NDArray[np.float32] | None
 
 
 class BodyTracker:
     """Follows one person through the pictures of one camera."""
 
-    def __init__(self, finder: Network, placer: Network, threshold: float, *, mask: bool = False) -> None:
-        self._finder = finder
-        self._placer = placer
-        self._threshold = threshold
-        self._outputs = ("Identity", "Identity_1", "Identity_3", "Identity_4") + ("Identity_2",) * mask
+    def __init__(self, networks: BodyNetworks) -> None:
+        self._networks = networks
         self._crop: Crop | None = None
         self._searches = self._glances = 0
         self._others: list[Crop] = []
@@ -68,7 +32,7 @@ class BodyTracker:
 
         `is_wanted` may refuse a sighting. Its second argument says whether that was followed from the picture before.
         """
-        sighting = self._crop and self._place(pixels, self._crop)
+        sighting = self._crop and self._networks.place(pixels, self._crop)
         if not (sighting and is_wanted(sighting, True)):
             found = self._search(pixels, quarter_turns, last_seen)
             sighting = next((one for one in found if is_wanted(one, False)), None)
@@ -81,7 +45,7 @@ class BodyTracker:
             return None
         centre, apart = self._crop.centre, APART_CROPS * self._crop.side
         if self._others:
-            other = self._place(pixels, self._others.pop())
+            other = self._networks.place(pixels, self._others.pop())
             return other if other and math.dist(other.next_crop.centre, centre) > apart else None
         self._glances += 1
         region = self._regions(pixels, quarter_turns)[self._glances % 2]
@@ -95,14 +59,9 @@ class BodyTracker:
 
     def _regions(self, pixels: Pixels, quarter_turns: int) -> list[Crop]:
         """Return the whole picture, then one part to look at more closely, a different one each time."""
-        size = np.array(pixels.shape[1::-1], dtype=np.float64)
-        angle = -quarter_turns * math.pi / 2
-        side = max(size.max() / 2, min(size.min(), 0.6 * size.max()))
-        steps = [np.linspace(side / 2, length - side / 2, 3) if length > side else [length / 2] for length in size]
-        parts = [Crop(np.array([x, y]), side, angle) for x in steps[0] for y in steps[1]]
-        part = parts[(len(parts) // 2 + self._searches) % len(parts)]
+        whole, *parts = regions_of(pixels, quarter_turns)
         self._searches += 1
-        return [Crop(size / 2, size.max(), angle), part]
+        return [whole, parts[(self._searches - 1) % len(parts)]]
 
     def _search(self, pixels: Pixels, quarter_turns: int, last_seen: Crop | None) -> Iterator[Sighting]:
         regions = self._regions(pixels, quarter_turns)
@@ -111,67 +70,8 @@ class BodyTracker:
         crops = (crop for region in regions for crop in self._find(pixels, region))
         # The finder needs a face. The old crop does not, so it also finds someone who has turned away.
         for crop in chain(crops, [last_seen] if last_seen else []):
-            sighting = self._place(pixels, crop)
-            for _ in range(SETTLING_PASSES):
-                sighting = sighting and self._place(pixels, sighting.next_crop)
-            if sighting:
+            if sighting := self._networks.settle(pixels, crop):
                 yield sighting
 
     def _find(self, pixels: Pixels, region: Crop) -> list[Crop]:
-        """Return a crop for each person in a region, the most prominent first."""
-        picture = region.cut(pixels, FINDER_PIXELS).astype(np.float32) / np.float32(127.5) - np.float32(1)
-        boxes, logits = self._finder(picture, "Identity", "Identity_1")
-        scores = expit(logits[:, 0].astype(np.float64))
-        likely = scores >= self._threshold
-        scores, boxes = scores[likely], boxes[likely] / FINDER_PIXELS
-        faces = boxes[:, :2] + _ANCHORS[likely]
-        marks = region.to_picture(boxes[:, 4:8].reshape(-1, 2, 2) + _ANCHORS[likely, np.newaxis])
-        people = []
-        while scores.any():
-            best = scores.argmax()
-            same = np.linalg.norm(faces - faces[best], axis=1) <= abs(boxes[best, 2]) / 2
-            crop = _crop_around(*np.average(marks[same], axis=0, weights=scores[same]))
-            people.append((scores[best] * crop.side, crop))
-            scores[same] = 0
-        return [crop for _, crop in sorted(people, key=lambda person: -person[0])][:MOST_CANDIDATES]
-
-    def _place(self, pixels: Pixels, crop: Crop) -> Sighting | None:
-        raw, presence, heatmaps, metres, *mask = self._placer(crop.network_input(pixels, CROP_PIXELS), *self._outputs)
-        if not presence[0] >= self._threshold:
-            return None
-        raw = raw.reshape(-1, 5).astype(np.float64)
-        points = crop.to_picture(_refine(raw[:, :2] / CROP_PIXELS, heatmaps))
-        rows = list(_ROWS.values())
-        metres = crop.to_view(metres.reshape(-1, 3)[rows])
-        next_crop = _crop_around(points[33], points[34])
-        return Sighting(points[rows], expit(raw[rows, 3]), metres, crop, next_crop, mask[0] if mask else None)
-
-
-def _crop_around(hips: Floats, above_head: Floats) -> Crop:
-    """Return the crop that the networks describe by two points."""
-    return Crop.along(hips, CROP_OVER_RADIUS * math.hypot(*(above_head - hips)), above_head - hips)
-
-
-def _refine(points: Floats, heatmaps: Floats) -> Floats:
-    """Move points (point, 2), from 0 to 1, to the centre of their heat, where the heatmap (y, x, point) is sure."""
-    size = len(heatmaps)
-    cells = (points * size).astype(np.int64)[:, :, None] + np.arange(-HEATMAP_REACH, HEATMAP_REACH + 1)
-    inside = (cells >= 0) & (cells < size)
-    columns, rows = np.clip(cells, 0, size - 1).swapaxes(0, 1)
-    heat = expit(heatmaps[rows[:, :, None], columns[:, None, :], np.arange(len(points))[:, None, None]])
-    heat = heat * (inside[:, 1, :, None] & inside[:, 0, None, :])
-    total = np.maximum(heat.sum(axis=(1, 2)), 1e-9)[:, None]
-    centres = np.column_stack([(heat.sum(axis=1) * columns).sum(axis=1), (heat.sum(axis=2) * rows).sum(axis=1)])
-    return np.where(heat.max(axis=(1, 2))[:, None] >= 0.5, centres / total / size, points)
-
-
-def _anchors() -> Floats:
-    """Return the centre of each of the finder's outputs, from 0 to 1."""
-    grids = []
-    for stride, per_cell in ((8, 2), (16, 2), (32, 6)):
-        centres = (np.arange(FINDER_PIXELS // stride) + 0.5) * stride / FINDER_PIXELS
-        grids.append(np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2).repeat(per_cell, axis=0))
-    return np.concatenate(grids)
-
-
-_ANCHORS = _anchors()
+        return self._networks.find(pixels, region)[:MOST_CANDIDATES]

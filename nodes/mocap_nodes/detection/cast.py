@@ -11,7 +11,7 @@ import numpy as np
 
 from mocap_core.arrays import Floats, Pixels
 from mocap_core.body import SIDES
-from mocap_nodes.detection.body_tracker import NAMES, Sighting
+from mocap_nodes.detection.body_networks import NAMES, Sighting
 
 # Differences of colour are in CIELAB units, as the root mean square over the parts.
 SAME_COLOURS = 16.0

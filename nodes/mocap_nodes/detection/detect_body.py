@@ -8,8 +8,8 @@ from pydantic import DirectoryPath, Field
 
 from graph_engine import Node
 from mocap_core import Image, Keypoints, Mask, Points
-from mocap_core.networks import Network, read_model
-from mocap_nodes.detection.body_tracker import NAMES, BodyTracker, Sighting
+from mocap_nodes.detection.body_networks import NAMES, BodyNetworks, Sighting, points_inside
+from mocap_nodes.detection.body_tracker import BodyTracker
 from mocap_nodes.detection.cast import Cast, Person
 
 GLANCE_SECONDS = 0.7
@@ -42,11 +42,7 @@ class DetectBody(Node):
     models: DirectoryPath | None = Field(None, description="A folder with the network files, for use offline.")
 
     def open(self) -> None:
-        finder, placer = (
-            Network(read_model(name, self.models, self.context.announce))
-            for name in ("pose_detection.tflite", "pose_landmark_full.tflite")
-        )
-        self._tracker = BodyTracker(finder, placer, self.threshold, mask=self.mask)
+        self._tracker = BodyTracker(BodyNetworks(self.models, self.context.announce, self.threshold, mask=self.mask))
         self._cast = Cast(self.wait)
         self._glanced = -math.inf
 
@@ -55,11 +51,7 @@ class DetectBody(Node):
             sighting = self._track_performer(image, time)
         else:
             sighting = self._tracker.track(image.pixels, image.quarter_turns, lambda *_: True)
-        pixels, confidence = np.full((len(NAMES), 2), np.nan), np.zeros(len(NAMES))
-        if sighting:
-            # The network also guesses at points beyond the picture's edge.
-            inside = np.all((sighting.pixels >= 0) & (sighting.pixels < image.pixels.shape[1::-1]), axis=1)
-            pixels[inside], confidence[inside] = sighting.pixels[inside], sighting.confidence[inside]
+        pixels, confidence = points_inside(sighting, image.pixels)
         return Body(
             Keypoints(names=NAMES, positions=pixels, confidence=confidence),
             Points(names=NAMES, positions=sighting.metres if sighting else np.full((len(NAMES), 3), np.nan)),

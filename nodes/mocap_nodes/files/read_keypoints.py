@@ -1,22 +1,19 @@
 """2D points that another program found in each camera's video."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import DirectoryPath, Field
 
 from graph_engine import Each, Node
-from mocap_core import Camera, KeypointTracks
+from mocap_core import Camera, PeopleTracks
 from mocap_core.formats.keypoint_folder import read_keypoint_folder
-
-LayoutName = Literal[
-    "auto", "body_25", "body_25b", "body_135", "coco_17", "coco_18", "coco_133", "halpe_26", "halpe_136", "blazepose_33"
-]
+from mocap_core.formats.layouts import LayoutName
 
 
 class ReadKeypoints(Node):
     """Read each camera's 2D points from OpenPose JSON or DeepLabCut CSV.
 
-    Where a camera shows several people, they are followed over time and the most prominent one is kept.
+    Where a camera shows several people, each is followed from frame to frame.
     """
 
     folder: DirectoryPath = Field(
@@ -29,6 +26,6 @@ class ReadKeypoints(Node):
 
     def process(
         self, cameras: Annotated[Each[Camera] | None, "The rig, whose names the lanes then take."] = None
-    ) -> Each[KeypointTracks]:
+    ) -> Each[PeopleTracks]:
         names, context = None if cameras is None else list(cameras), self.context
         return Each(read_keypoint_folder(self.folder, self.layout, self.fps, names, context.warn, context.note))

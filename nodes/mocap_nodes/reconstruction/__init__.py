@@ -11,7 +11,9 @@ def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.reconstruction.find_floor import FindFloor
     from mocap_nodes.reconstruction.keep_sides import KeepSides
     from mocap_nodes.reconstruction.lift_body import LiftBody
+    from mocap_nodes.reconstruction.match_people import MatchPeople
     from mocap_nodes.reconstruction.repair_swaps import RepairSwaps
+    from mocap_nodes.reconstruction.split_people import PickPerson, SplitPeople
     from mocap_nodes.reconstruction.stand_up import StandLive, StandTake
     from mocap_nodes.reconstruction.triangulate import Triangulate
     from mocap_nodes.reconstruction.warp_depth import WarpDepth
@@ -23,7 +25,10 @@ def kinegraph_nodes() -> list[type[Node]]:
         FindFloor,
         KeepSides,
         LiftBody,
+        MatchPeople,
+        PickPerson,
         RepairSwaps,
+        SplitPeople,
         StandLive,
         StandTake,
         Triangulate,

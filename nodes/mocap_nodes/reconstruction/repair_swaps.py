@@ -11,12 +11,12 @@ from itertools import combinations
 
 import numpy as np
 
-from graph_engine import Each, InputError, Node
+from graph_engine import Each, Node
 from mocap_core import Camera, KeypointTracks
 from mocap_core.arrays import Bools, Floats, kernel, readonly
-from mocap_core.body import LEG_PARTS, mirror_pairs
+from mocap_core.body import halves, swap_sides
 from mocap_core.lenses import undistort_by
-from mocap_nodes.reconstruction.rig import Rig, check_views
+from mocap_nodes.reconstruction.rig import Rig, check_takes
 
 # Costs are in units of one keypoint that is wholly wrong.
 SWAPPED_FRAME_COST = 0.05
@@ -29,27 +29,16 @@ class RepairSwaps(Node):
     """Put left and right back where a detector mixed them up in some cameras."""
 
     def process(self, keypoints: Each[KeypointTracks], cameras: Each[Camera]) -> Each[KeypointTracks]:
-        check_views({view: track.names for view, track in keypoints.items()}, cameras)
+        check_takes(keypoints, cameras)
         first = next(iter(keypoints.values()))
-        if any(not np.array_equal(track.times, first.times) for track in keypoints.values()):
-            raise InputError("The cameras' frames are at different times. Put an align_cameras node before this one.")
         rig = Rig.of(cameras[view] for view in keypoints)
         pixels = np.array([track.positions for track in keypoints.values()])
         confidence = np.array([track.confidence for track in keypoints.values()])
         repaired = np.zeros(pixels.shape[:2], dtype=bool)
-        pairs = mirror_pairs(first.names)
-        legs = [pair for pair in pairs if first.names[pair[0]].removeprefix("left_") in LEG_PARTS]
-        for group in (legs, [pair for pair in pairs if pair not in legs]):
-            if group:
-                sides = np.array(group).T
-                swapped = find_swaps(rig, pixels[:, :, sides], confidence[:, :, sides])
-                repaired |= swapped
-                pixels[:, :, sides] = np.where(
-                    swapped[..., None, None, None], pixels[:, :, sides[::-1]], pixels[:, :, sides]
-                )
-                confidence[:, :, sides] = np.where(
-                    swapped[..., None, None], confidence[:, :, sides[::-1]], confidence[:, :, sides]
-                )
+        for sides in halves(first.names):
+            swapped = find_swaps(rig, pixels[:, :, sides], confidence[:, :, sides])
+            repaired |= swapped
+            swap_sides(sides, swapped, pixels, confidence)
         for view, frames in zip(keypoints, repaired.sum(axis=1)):
             if frames:
                 self.context.note(f"Left and right were repaired in {frames} of {len(first.times)} frames of {view}.")

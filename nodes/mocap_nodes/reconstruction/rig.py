@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from graph_engine import InputError
-from mocap_core import Camera
+from mocap_core import Camera, KeypointTracks, PeopleTracks
 from mocap_core.arrays import Floats, readonly
 from mocap_core.lenses import lens_of
 
@@ -44,3 +44,11 @@ def check_views(names: Mapping[str, tuple[str, ...]], cameras: Mapping[str, Came
     for view, own in others:
         if own != expected:
             raise InputError(f"{first} and {view} have different points. Use one detector for all cameras.")
+
+
+def check_takes(takes: Mapping[str, KeypointTracks | PeopleTracks], cameras: Mapping[str, Camera]) -> None:
+    """Refuse what `check_views` does, and takes whose frames are at different times."""
+    check_views({view: take.names for view, take in takes.items()}, cameras)
+    first, *others = takes.values()
+    if any(not np.array_equal(take.times, first.times) for take in others):
+        raise InputError("The cameras' frames are at different times. Put an align_cameras node before this one.")

@@ -1,6 +1,7 @@
 """Measures of a capture's quality, and what they mean in plain words."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ MISSING_SHARE = (0.05, 0.4)
 FIT_MM = (40.0, 90.0)
 ODD_CAMERA_RATIO = 3.0
 LEAST_ODD_MM = 20.0
+BUMP_PARTS = 12
 LEAST_SEEN_SHARE = 0.5
 GUESSED_METRES = 0.25  # A point with a larger standard error was not measured.
 
@@ -152,6 +154,30 @@ def judge_cameras(fits: Mapping[str, CameraFit]) -> list[Finding]:
             )
             findings.append(Finding(text))
     return findings
+
+
+def find_bumps(fits: Mapping[str, CameraFit], times: Floats) -> list[Finding]:
+    """Name a camera whose error jumps for good part-way through the take, while those of the others do not."""
+    edges = np.linspace(0, len(times), BUMP_PARTS + 1).astype(int)
+    if len(fits) < 3 or len(times) < 2 * BUMP_PARTS:
+        return []
+    parts = np.array([[_percentile(fit.over_time[a:b], 50) for a, b in pairwise(edges)] for fit in fits.values()])
+    # For each camera and each place of a jump, how the best part after it compares with the usual one before.
+    jumps = np.array(
+        [
+            [_percentile(own[cut:], 0) / max(_percentile(own[:cut], 50), 1.0) for cut in range(1, BUMP_PARTS - 1)]
+            for own in parts
+        ]
+    )
+    camera, cut = np.unravel_index(np.nan_to_num(jumps).argmax(), jumps.shape)
+    if not jumps[camera, cut] > ODD_CAMERA_RATIO * max(_percentile(np.delete(jumps[:, cut], camera), 50), 1.0):
+        return []
+    first = int(np.argmax(jumps[camera] > jumps[camera, cut] / 2)) + 1
+    text = (
+        f"{list(fits)[camera]} stops agreeing with the other cameras at about {times[edges[first]]:.1f} s. It seems "
+        "to have been bumped. Calibrate again before the next take."
+    )
+    return [Finding(text)]
 
 
 def judge_body(gaps: Mapping[str, Gap], bones: Mapping[str, Bone], skeleton_mm: float, cameras: int) -> list[Finding]:

@@ -11,6 +11,7 @@ from graph_engine import Each, Node, NodeRecord
 from graph_engine.preview import Curves, Figure
 from mocap_core import Camera, KeypointTracks, Motion, PointTracks, Segments, Stills
 from mocap_core.arrays import Floats
+from mocap_core.following import part_of
 from mocap_core.humanoid import HAND_POINTS
 from mocap_core.lenses import project
 from mocap_core.pages import drawing
@@ -31,7 +32,7 @@ _ONE_CAMERA = (
 
 
 class WriteReport(Node):
-    """Write a web page that says whether to trust the take, and why."""
+    """Write a web page that says whether to trust the take, and why. With a lane for each person, each gets a page."""
 
     final = True
 
@@ -48,7 +49,9 @@ class WriteReport(Node):
         stills: Each[Stills] | None = None,
         segments: Segments | None = None,
     ) -> None:
-        measured, rig, views = measured or points, cameras or Each(), keypoints or Each()
+        person = self.context.lane
+        measured, rig = part_of(measured or points, person), cameras or Each()
+        views = Each({name: part_of(own, person) for name, own in (keypoints or {}).items()})
         pictures, alone = stills or Each(), len(rig) == 1
         if alone:
             # With no lanes to name them, these are named after their nodes. And no node has moved the clock to zero.
@@ -58,7 +61,8 @@ class WriteReport(Node):
         # One camera's depths are chosen to keep the bones' lengths, so there those prove nothing.
         gaps, bones = quality.gaps_of(measured, points), {} if alone else quality.bones_of(measured)
         skeleton_mm = quality.skeleton_miss_mm(motion, points, centred=alone) if motion else np.nan
-        findings = quality.judge_cameras(fits) + quality.judge_body(gaps, bones, skeleton_mm, len(rig))
+        findings = quality.judge_cameras(fits) + quality.find_bumps(fits, measured.times)
+        findings += quality.judge_body(gaps, bones, skeleton_mm, len(rig))
         records = [record for record in self.context.records() if record.state != "running"]
         earlier = [Finding(text) for text in dict.fromkeys(text for record in records for text in record.warnings)]
         earlier += [Finding(record.failure, severe=True) for record in records if record.failure]

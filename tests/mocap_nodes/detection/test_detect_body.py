@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mocap_core import Image
-from mocap_nodes.detection.body_tracker import NAMES
+from mocap_nodes.detection.body_networks import NAMES
 from mocap_nodes.detection.detect_body import DetectBody
 from tests.support.truth import LIMBS
 from tests.support.videos import read_pictures

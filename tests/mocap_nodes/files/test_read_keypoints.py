@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from graph_engine import Graph, KinegraphError
-from mocap_core.formats.layouts import LAYOUTS
+from mocap_core.formats.layouts import LAYOUTS, LayoutName
 from mocap_core.lenses import project
-from mocap_nodes.files.read_keypoints import LayoutName
-from tests.mocap_nodes.files.running import outcome, read
+from tests.mocap_nodes.files.running import outcome
 
 TABLE = """scorer,net,net,net,net,net,net
 bodyparts,LShoulder,LShoulder,LShoulder,tail base,tail base,tail base
@@ -19,15 +18,20 @@ coords,x,y,likelihood,x,y,likelihood
 """
 
 
+def reading(folder, **parameters):
+    graph = Graph().add("read", "files.read_keypoints", folder=folder, **parameters)
+    return graph.add("main", "reconstruction.pick_person").link("read.people_tracks", "main.people")
+
+
 def tracks(folder, **parameters):
-    return read("files.read_keypoints", "keypoint_tracks", folder=folder, **{"fps": 50} | parameters)
+    result = reading(folder, **{"fps": 50} | parameters).run()
+    return outcome(result, result["main.keypoint_tracks"])
 
 
 def with_cameras(folder, calibration, **parameters):
-    graph = Graph().add("rig", "files.read_calibration", path=calibration)
-    graph.add("read", "files.read_keypoints", folder=folder, fps=60, **parameters).link("rig.cameras", "read.cameras")
-    result = graph.run()
-    return result["rig.cameras"], outcome(result, result["read.keypoint_tracks"])
+    graph = reading(folder, fps=60, **parameters).add("rig", "files.read_calibration", path=calibration)
+    result = graph.link("rig.cameras", "read.cameras").run()
+    return result["rig.cameras"], outcome(result, result["main.keypoint_tracks"])
 
 
 def openpose(folder, frames, points=17, name="take_{:012}_keypoints.json"):

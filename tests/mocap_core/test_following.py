@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from mocap_core.body import mirror_pairs
-from mocap_core.formats.detections import follow_main_person, tidy_detections
+from mocap_core.following import follow_main_person
+from mocap_core.formats.detections import tidy_detections
 from mocap_core.formats.layouts import LAYOUTS
 from mocap_core.humanoid import humanoid
 

@@ -1,0 +1,121 @@
+"""Links the bodies of each frame into people, who keep their identity through crossings and absences."""
+
+from bisect import bisect
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy
+
+from mocap_core.arrays import Floats
+from mocap_core.following import lower_median
+from mocap_nodes.reconstruction.cross_views import Body
+
+# Lengths are in radii of the body, so that they suit any creature.
+REACH, REACH_A_SECOND = 1.0, 4.0
+"""How far from their course someone may turn up, at once and for each second unseen."""
+WAIT_SECONDS = 0.7
+SPEED_SECONDS = 0.15
+SAME_SLOTS = 0.5
+"""What it is worth that the cameras still have a body in the same slots."""
+FASTEST = 15.0
+"""Radii a second, which is a sprint."""
+OTHER_BUILD = 0.12
+"""Someone who returns with a trunk and legs that differ by this share is someone else."""
+
+
+@dataclass
+class Person:
+    """The frames in which someone was seen, and their body in each."""
+
+    frames: list[int] = field(default_factory=list)
+    bodies: list[Body] = field(default_factory=list)
+
+    @property
+    def points(self) -> Floats:
+        """(frame, point, 3)."""
+        return np.array([body.points for body in self.bodies])
+
+    @property
+    def views(self) -> float:
+        """In how many cameras they usually are."""
+        return float(np.mean([np.count_nonzero(body.slots >= 0) for body in self.bodies]))
+
+
+class _Course:
+    """A person who is being followed."""
+
+    def __init__(self, body: Body, time: float) -> None:
+        self.person, self.time, self._began = Person(), time, time
+        self._points, self._slots, self._velocity = body.points, body.slots, np.zeros(3)
+
+    def cost(self, body: Body, time: float) -> float:
+        """Return how unlike this person's next body one is, or infinity if it is out of reach."""
+        way = body.away_from(self._points + self._velocity * (time - self.time))
+        if not way < REACH + REACH_A_SECOND * (time - self.time):
+            return np.inf
+        unproven = max(1 - (self.time - self._began) / WAIT_SECONDS, 0)
+        return way + unproven - SAME_SLOTS * float(np.mean((body.slots == self._slots)[body.slots >= 0]))
+
+    def extend(self, frame: int, body: Body, time: float) -> None:
+        step = np.nan_to_num(lower_median((body.points - self._points).T))
+        if seconds := time - self.time:
+            self._velocity += (self._velocity - step / seconds) * np.expm1(-seconds / SPEED_SECONDS)
+        self._points = np.where(np.isnan(body.points), self._points + step, body.points)
+        self._slots, self.time = body.slots, time
+        self.person.frames.append(frame)
+        self.person.bodies.append(body)
+
+
+def link_bodies(times: Floats, frames: Iterable[list[Body]]) -> list[Person]:
+    """Return each unbroken sighting of someone."""
+    people: list[Person] = []
+    courses: list[_Course] = []
+    for frame, (time, bodies) in enumerate(zip(times.tolist(), frames)):
+        costs = np.array([[course.cost(body, time) for course in courses] for body in bodies])
+        costs = costs.reshape(len(bodies), len(courses))
+        chosen = zip(*scipy.optimize.linear_sum_assignment(np.minimum(costs, 2 * (REACH + REACH_A_SECOND))))
+        continued = {row: courses[column] for row, column in chosen if np.isfinite(costs[row, column])}
+        for row, body in enumerate(bodies):
+            if row not in continued:
+                courses.append(continued.setdefault(row, _Course(body, time)))
+                people.append(continued[row].person)
+            continued[row].extend(frame, body, time)
+        courses = [course for course in courses if time - course.time <= WAIT_SECONDS]
+    return people
+
+
+def join_visits(times: Floats, visits: list[Person]) -> list[Person]:
+    """Join the sightings that can be of one person: never at once, within a sprint, and of the same build."""
+    people: list[Person] = []
+    builds: list[Floats] = []
+    for visit in sorted(visits, key=lambda visit: visit.frames[0]):
+        build = _build(visit)
+        doubts = [_doubt(times, person, own, visit, build) for person, own in zip(people, builds)]
+        if min(doubts, default=np.inf) < np.inf:
+            person = people[int(np.argmin(doubts))]
+            both = sorted(zip(person.frames + visit.frames, person.bodies + visit.bodies), key=lambda pair: pair[0])
+            person.frames, person.bodies = [frame for frame, _ in both], [body for _, body in both]
+        else:
+            people.append(visit)
+            builds.append(build)
+    return people
+
+
+def _build(person: Person) -> Floats:
+    """Return the greatest usual distance between each two points, which posture changes least."""
+    points = person.points[:: 1 + len(person.frames) // 200]
+    lengths = np.sort(np.linalg.norm(points[:, :, None] - points[:, None], axis=-1).reshape(len(points), -1), axis=0)
+    rows = (0.8 * np.maximum(np.isfinite(lengths).sum(axis=0) - 1, 0)).astype(int)
+    return lengths[rows, np.arange(lengths.shape[1])]
+
+
+def _doubt(times: Floats, person: Person, own: Floats, visit: Person, build: Floats) -> float:
+    if not set(person.frames).isdisjoint(visit.frames):
+        return np.inf
+    before = max(bisect(person.frames, visit.frames[0]) - 1, 0)
+    last, first = person.bodies[before], visit.bodies[0]
+    way = float(np.linalg.norm(lower_median(first.points.T) - lower_median(last.points.T))) / last.radius
+    haste = way / (2 * REACH + FASTEST * abs(times[visit.frames[0]] - times[person.frames[before]]))
+    unlike = abs(float(lower_median(np.log(np.where(own * build > 0, build, np.nan) / own)))) / OTHER_BUILD
+    return haste + unlike if haste < 1 and unlike < 1 else np.inf
