@@ -19,6 +19,7 @@ from mocap_core.t_pose import t_pose
 CUTOFF_HERTZ = 7.0
 LONGEST_BRIDGE_SECONDS = 0.1
 LEAST_FRAMES = 6
+WIDEST_METRES = 2.0
 # From the ankle to the left, up and forward, in lengths of the leg.
 HEEL, TOE = np.array([0, -0.05, -0.075]), np.array([0, -0.04, 0.16])
 
@@ -50,7 +51,11 @@ def feet_of_points(points: PointTracks, places: Mapping[str, str]) -> tuple[Feet
             chosen.append(own[0])
     lacking = [f"{side} heel" for side, place in zip(SIDES, chosen) if not place.endswith("heel")]
     lacking += [f"{side} toe" for side, place in zip(SIDES, chosen[2:]) if not place.endswith(_TOES)]
-    return _smoothed(points.times, np.array([tracks[place] for place in chosen])), lacking
+    feet = _smoothed(points.times, np.array([tracks[place] for place in chosen]))
+    spans = np.linalg.norm(feet.heels - (feet.heels[::-1] if lacking else feet.toes), axis=2)
+    if np.isfinite(spans).any() and (span := np.nanmedian(spans)) > WIDEST_METRES:
+        raise InputError(f"The points on the feet are {span:.0f} m apart. Set the reader's `unit`, and check its `up`.")
+    return feet, lacking
 
 
 def feet_of_motion(motion: Motion, overrides: Mapping[str, str]) -> Feet:

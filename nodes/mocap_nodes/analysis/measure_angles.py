@@ -17,7 +17,9 @@ from mocap_core import Motion, Signal, Skeleton
 from mocap_core.arrays import Floats
 from mocap_core.body import SIDES
 from mocap_core.formats.takes import AnyTake
+from mocap_core.landmarks import find_landmarks
 from mocap_core.roles import ARM, find_roles
+from mocap_core.rotations import unit
 from mocap_core.t_pose import t_pose
 
 HEADING_SECONDS = 0.6
@@ -31,15 +33,23 @@ _LEG_JOINTS = {
     "knee": ("thigh", "shin", {"flexion": -1, "abduction": -1, "rotation": 1}),
     "ankle": ("shin", "foot", {"dorsiflexion": 1, "inversion": 1, "rotation": 1}),
 }
-_SHOWN_BY = {"shoulder": "upper_arm", "elbow": "upper_arm", "elbow_pronation": "hand", "wrist": "hand", "ankle": "foot"}
+# The start of some angles' names, and how many points a part must carry to show them.
+_SHOWN_BY = {
+    "shoulder": ("upper_arm", 2),
+    "elbow": ("upper_arm", 2),
+    "elbow_pronation": ("hand", 2),
+    "wrist": ("hand", 3),
+    "ankle": ("foot", 2),
+    "ankle_inversion": ("foot", 3),
+}
 _SPINE_JOINTS = {"trunk": ("hips", "chest"), "neck": ("chest", "head")}
 
 
 class MeasureAngles(Node):
     """Give a humanoid's clinical joint angles in radians, such as `left_knee_flexion`, by the ISB's conventions.
 
-    All are zero when it stands straight with its palms to its thighs. Internal rotation is positive. Joints that no
-    marker showed are left out.
+    All are zero when it stands straight with its palms to its thighs, except that markers on the iliac spines give
+    the pelvis its own tilt. Internal rotation is positive. Angles that no markers showed are left out.
     """
 
     roles: dict[str, str] = Field({}, description="Joints' names by role, such as left_hand, on an odd rig.")
@@ -68,6 +78,8 @@ def joint_angles(motion: Motion, overrides: Mapping[str, str] | None = None) -> 
         role: Rotation.from_quat(rotations[known, joint]).as_matrix() @ standing[joint].T @ _ANATOMICAL
         for role, joint in joints.items()
     }
+    if (iliac := _iliac_frame(motion.skeleton, joints["hips"])) is not None:
+        turns["hips"] = Rotation.from_quat(rotations[known, joints["hips"]]).as_matrix() @ iliac
     angles = _pelvis(turns["hips"], motion.times[known])
     for name, (above, below) in _SPINE_JOINTS.items():
         flexion, bend, rotation = _cardan(turns[above], turns[below])
@@ -80,7 +92,7 @@ def joint_angles(motion: Motion, overrides: Mapping[str, str] | None = None) -> 
             values = _cardan(own[above], own[below])
             sided |= {f"{name}_{angle}": sign * value for (angle, sign), value in zip(signs.items(), values)}
         angles |= {f"{side}_{name}": value for name, value in sided.items()}
-    whole = np.full((len(angles), len(known)), np.nan)
+    whole = np.full((len(angles), len(motion.times)), np.nan)
     whole[:, known] = list(angles.values())
     return dict(zip(angles, whole))
 
@@ -93,13 +105,28 @@ def _unseen(skeleton: Skeleton, overrides: Mapping[str, str]) -> tuple[str, ...]
     carried = np.bincount([site.joint for site in skeleton.sites], minlength=len(parents))
     for joint in range(len(parents) - 1, 0, -1):
         carried[parents[joint]] += carried[joint]
-    needs = {"trunk": (roles.spine or (0,))[-1], "neck": roles.joints["head"]}
-    needs |= {f"{side}_{angle}": roles.joints[f"{side}_{part}"] for side in SIDES for angle, part in _SHOWN_BY.items()}
-    return tuple(name for name, joint in needs.items() if carried[joint] < 2)
+    needs = {"trunk": ((0, *roles.spine)[-1], 2), "neck": (roles.joints["head"], 2)}
+    for side in SIDES:
+        needs |= {
+            f"{side}_{name}": (roles.joints[f"{side}_{part}"], least) for name, (part, least) in _SHOWN_BY.items()
+        }
+    return tuple(name for name, (joint, least) in needs.items() if carried[joint] < least)
+
+
+def _iliac_frame(skeleton: Skeleton, hips: int) -> Floats | None:
+    """Return the pelvis's frame in that of its joint, from markers on the iliac spines, if the skeleton has them."""
+    offsets = {site.name: np.array(site.offset) for site in skeleton.sites if site.joint == hips}
+    at = {place: offsets[name] for name, place in find_landmarks(list(offsets)).items()}
+    behind = [at[f"{side}_psis"] for side in SIDES] if {"left_psis", "right_psis"} <= at.keys() else [at.get("sacrum")]
+    if not {"left_asis", "right_asis"} <= at.keys() or behind[0] is None:
+        return None
+    right = unit(at["right_asis"] - at["left_asis"])
+    up = unit(np.cross(right, at["left_asis"] - np.mean(np.array(behind), axis=0)))
+    return np.column_stack([np.cross(up, right), up, right])
 
 
 def _pelvis(hips: Floats, times: Floats) -> dict[str, Floats]:
-    """Rotation, obliquity, then tilt. A take has no axis of travel, so rotation is from the heading of about a stride."""
+    """Rotation, obliquity, then tilt. A take has no axis of travel, so rotation is from a stride's mean heading."""
     heading, obliquity, tilt = Rotation.from_matrix(hips).as_euler("YXZ", suppress_warnings=True).T
     heading, width = np.unwrap(heading), HEADING_SECONDS / np.median(np.diff(times)) if len(times) > 1 else 1.0
     usual = gaussian_filter1d(heading, min(width, len(times)), mode="reflect")

@@ -13,8 +13,9 @@ from mocap_core.arrays import Floats
 from mocap_core.body import SIDES
 from mocap_core.formats.takes import AnyTake
 from mocap_nodes.analysis.feet import LEAST_FRAMES, Feet, feet_of_motion, feet_of_points
-from mocap_nodes.analysis.swings import Swing, belt_velocity, find_bouts, find_swings, over_ground
+from mocap_nodes.analysis.swings import Swing, belt_velocity, find_bouts, find_swings, lift_direction, over_ground
 
+LEAST_UPWARD = 0.5
 NO_WALKING = "The take shows no walking: nowhere do the feet swing three times in turn and in one direction."
 
 
@@ -42,6 +43,8 @@ class MeasureGait(Node):
             belt = belt_velocity(feet)
             feet = over_ground(feet, belt)
             bouts = list(find_bouts(find_swings(feet)))
+            if bouts and lift_direction(feet, [swing for bout in bouts for swing in bout])[1] < LEAST_UPWARD:
+                self.context.warn("The heels do not rise along Y as they swing. If Y is not up, set the reader's `up`.")
             if bouts and (speed := np.median(np.linalg.norm(belt, axis=1))):
                 self.context.note(f"The ground moves, as a treadmill's belt, at {speed:.2f} m/s.")
         if not bouts:

@@ -42,7 +42,7 @@ def plot(title: str, traces: Sequence[Trace], span: tuple[float, float], unit: s
         parts.append(tag("path", d=f"M{_LEFT} {y(level)}H{_RIGHT}", class_="rule", stroke_width=1 if level else 2.5))
         parts.append(tag("text", f"{level:g}°", x=_LEFT - 4, y=y(level) + 4, text_anchor="end"))
     for at, anchor in zip(np.linspace(*span, 3), ("start", "middle", "end")):
-        parts.append(tag("text", f"{at:.4g}{unit}", x=x(at), y=_BOTTOM + 18, text_anchor=anchor))
+        parts.append(tag("text", f"{round(at, 1):g}{unit}", x=x(at), y=_BOTTOM + 18, text_anchor=anchor))
     for trace, band in zip(traces, bands):
         xs = x(np.linspace(*span, band.shape[1]))
         for start, end in runs(np.isfinite(band[1])):

@@ -14,6 +14,7 @@ from scipy.ndimage import uniform_filter1d
 
 from mocap_core.arrays import Floats
 from mocap_core.gaps import runs
+from mocap_core.rotations import unit
 from mocap_nodes.analysis.feet import Feet
 
 HEEL_SHARE, TOE_SHARE = 0.5, 0.8
@@ -44,6 +45,8 @@ class Swing(NamedTuple):
     """The span over which it was seen, in seconds."""
     travel: Floats
     """Metres over the ground."""
+    short: bool
+    """It landed well behind the other foot, as every other swing of a shuffle or a sidestep does."""
 
 
 def belt_velocity(feet: Feet) -> Floats:
@@ -86,17 +89,10 @@ def find_swings(feet: Feet) -> list[Swing]:
             whole = math.isfinite(off + strike)
             fast = heels[side, start:end].max() > LEAST_SWING_SPEED
             far = np.linalg.norm(travel) > (LEAST_TRAVEL_METRES if whole else 0)
-            # A shuffle or a sidestep leaves the trailing foot well short of the other.
-            short = (
-                middles[1 - side, end - 1] - middles[side, end - 1]
-            ) @ travel > SHORTEST_STEP_METRES * np.linalg.norm(travel)
-            if (
-                fast
-                and far
-                and not (short and math.isfinite(strike))
-                and times[end - 1] - times[start] < LONGEST_SWING_SECONDS
-            ):
-                swings.append(Swing(side, off, strike, times[start], times[end - 1], travel))
+            behind = (middles[1 - side, end - 1] - middles[side, end - 1]) @ unit(travel)
+            short = bool(behind > SHORTEST_STEP_METRES) and math.isfinite(strike)
+            if fast and far and times[end - 1] - times[start] < LONGEST_SWING_SECONDS:
+                swings.append(Swing(side, off, strike, times[start], times[end - 1], travel, short))
     return sorted(swings, key=lambda swing: swing.first + swing.last)
 
 
@@ -105,9 +101,20 @@ def find_bouts(swings: list[Swing]) -> Iterator[list[Swing]]:
     start = 0
     for end in range(1, len(swings) + 1):
         if end == len(swings) or not _follows(swings[end - 1], swings[end]):
-            if end - start >= LEAST_SWINGS:
+            if end - start >= max(LEAST_SWINGS, 4 * sum(swing.short for swing in swings[start:end])):
                 yield swings[start:end]
             start = end
+
+
+def lift_direction(feet: Feet, swings: list[Swing]) -> Floats:
+    """Return the direction in which the heels rise from their path as they swing, which should be up."""
+    lift = np.zeros(3)
+    for swing in swings:
+        frames = slice(*np.searchsorted(feet.times, (swing.first, swing.last)) + np.array([0, 1]))
+        heel, toe = feet.heels[swing.side, frames], feet.toes[swing.side, frames]
+        rise, path = heel.mean(axis=0) - heel[-1], unit(toe[-1] - toe[0])
+        lift += rise - (rise @ path) * path
+    return unit(lift)
 
 
 def _follows(before: Swing, after: Swing) -> bool:

@@ -107,7 +107,7 @@ def _angles(angles: Signal, strides: Segments) -> Html:
             span = (0.0, 100.0) if strides.items else (angles.times[0], angles.times[-1] + 1e-9)
             figures.append(plot(name.replace("_", " ").capitalize(), traces, span, "%" if strides.items else " s"))
     grid = tag("div", *figures, class_="stills", style="grid-template-columns: repeat(auto-fill, minmax(280px, 1fr))")
-    key = "Left is orange and right is blue. What a plot's name says is up, as is internal rotation."
+    key = "Left is orange and right is blue. Rotation is positive inward, or with that side of the pelvis forward."
     if not strides.items:
         return section("Joint angles", key, grid)
     reading = "From heel strike to heel strike: the mean, one standard deviation, and toe off as a dashed line."
@@ -127,7 +127,7 @@ def _contacts(events: Segments) -> Html:
         for before, after in zip([None, *own], [*own, None]):
             if before.label.endswith("toe_off") if before else after and after.label.endswith("strike"):
                 swinging |= (times >= (before.end if before else -np.inf)) & (times <= (after.end if after else np.inf))
-        rows.append((f"{side.title()} foot", strip([(swinging, _COLOURS[side])])))
+        rows.append((side.title(), strip([(swinging, _COLOURS[side])])))
     explanation = "Coloured from each toe off to the heel strike that follows."
     return section("Swings", explanation, table(("", f"{times[0]:.2f} s to {times[-1]:.2f} s"), rows))
 

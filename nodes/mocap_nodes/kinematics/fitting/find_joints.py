@@ -11,7 +11,7 @@ from graph_engine import Data, InputError, Node, Shape
 from graph_engine.errors import suggest
 from graph_engine.preview import Table
 from mocap_core import PointTracks
-from mocap_core.arrays import Floats
+from mocap_core.arrays import Bools, Floats
 from mocap_core.rotations import unit
 from mocap_nodes.kinematics.fitting.group_markers import MarkerGroups
 from mocap_nodes.kinematics.fitting.joint_names import name_joints
@@ -53,8 +53,13 @@ class Linkage(Data):
     weights: dict[str, float]
     """How firmly markers hold to the bone, where that is not 1."""
 
+    @property
+    def hinged(self) -> Bools:
+        """Which joints are hinges."""
+        return np.isfinite(self.axes).sum(axis=(0, 2)) > 0
+
     def preview(self) -> Table:
-        kinds = ["hinge" if hinged else "ball" for hinged in np.isfinite(self.axes).any(axis=(0, 2))]
+        kinds = ["hinge" if hinged else "ball" for hinged in self.hinged]
         rows = tuple(
             (name, kind, f"{np.degrees(angle):.0f}°", f"{1000 * error:.0f} mm")
             for name, kind, angle, error in zip(self.names, kinds, self.sweeps, self.errors)
@@ -92,8 +97,8 @@ class FindJoints(Node):
         for name, angle, error in list(zip(linkage.names, linkage.sweeps, linkage.errors))[1:]:
             if angle < LEAST_SWEEP or error > self.most_error:
                 self.context.warn(
-                    f"The joint {name} moved through only {np.degrees(angle):.0f}°, so its centre may be "
-                    f"{1000 * error:.0f} mm off. Record a take in which it bends further."
+                    f"The centre of {name} may be {1000 * error:.0f} mm off: it turned by {np.degrees(angle):.0f}°. "
+                    "Bend it further in the take, with three firm markers on each side of it."
                 )
         uncertainty = np.tile(linkage.errors[1:], (len(markers.times), 1))
         points = PointTracks(
@@ -150,7 +155,7 @@ def _spanning_tree(segments: list[Segment], groups: MarkerGroups) -> "networkx.G
         if costs:
             graph.add_edge(first, second, weight=max(costs))
     if not networkx.is_connected(graph):
-        lost = groups.groups[min(min(networkx.connected_components(graph), key=len))]
+        lost = groups.groups[min(sorted(networkx.connected_components(graph), key=len)[0])]
         raise InputError(f"The markers {', '.join(lost)} are hardly ever seen with the others. Fill their gaps.")
     return networkx.minimum_spanning_tree(graph)
 
@@ -164,6 +169,9 @@ def _fit_joint(parent: Segment, child: Segment) -> _Joint:
         near, far = np.unravel_index(np.nanargmin(np.fmin.reduce(gaps, axis=0)), gaps.shape[1:])
         return _Joint((parent.tracks[:, near] + child.tracks[:, far]) / 2, no_axes, angle, error)
     tracks, weights = np.array([centre.track for centre in centres]), np.array([centre.weight for centre in centres])
+    if not (parent.frames or child.frames):
+        # The planes are true only if all four markers lie in the hinge's. If not, the two ways round disagree.
+        error = max(error, float(np.nanmedian(np.linalg.norm(tracks[0] - tracks[-1], axis=1))))
     found = [centre.axes for centre in centres if centre.axes is not None]
     if len(found) < len(centres):
         return _Joint(_mean(tracks, weights), no_axes, angle, error)
@@ -179,8 +187,8 @@ def _mean(tracks: Floats, weights: Floats) -> Floats:
 
 
 def _centre_hinges(centres: Floats, axes: Floats, parents: tuple[int, ...], middles: Floats) -> None:
-    """Slide each hinge along its axis to the limb's midline, which runs through the ball joints or markers beside it."""
-    hinged = np.isfinite(axes).any(axis=(0, 2))
+    """Slide each hinge along its axis to the limb's midline, through the ball joints or the markers beside it."""
+    hinged = np.isfinite(axes).sum(axis=(0, 2)) > 0
     for joint in np.flatnonzero(hinged):
         beside = [other for other, parent in enumerate(parents) if parent == joint or 0 < other == parents[joint]]
         ends = [centres[:, other] for other in beside if not hinged[other]] or [

@@ -37,7 +37,7 @@ class FitMarkers(Node):
         {}, description="How firmly markers hold to the bone, by name. 1 is usual, and 0 leaves one out."
     )
     most_frames: int = Field(
-        300, ge=5, le=20_000, description="Lengths and offsets come from up to this many frames, the most varied."
+        300, ge=5, le=5000, description="Lengths and offsets come from up to this many frames, the most varied."
     )
 
     def process(

@@ -99,7 +99,7 @@ class _Problem:
 
     def held_step(self, poses: Floats) -> Floats:
         equations = self._equations(np.zeros(self._basis.shape[1]), poses, 1e9)
-        return np.linalg.solve(equations.fisher, equations.pull)
+        return np.asarray(np.linalg.solve(equations.fisher, equations.pull), np.float64)
 
     def solve(self, causes: Floats, poses: Floats) -> tuple[Floats, Floats, Floats, float]:
         """Return the best causes and poses, the Fisher matrix, and the misses' size in standard deviations."""

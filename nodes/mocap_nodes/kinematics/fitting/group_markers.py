@@ -15,7 +15,7 @@ from mocap_core.arrays import Floats
 RANGE_PERCENTILES = (1, 99)
 """A distance's range leaves out its extremes, so that a glitch cannot break a link."""
 LOOSE_FACTOR = 2.0
-"""A marker that would be left alone joins its firmest group, if it is within this many tolerances of it."""
+"""One or two markers give no frame, so they join their firmest group if that is within this many tolerances."""
 LEAST_FRAMES_TOGETHER = 10
 MOST_FRAMES = 5000
 MOST_MARKERS = 300
@@ -73,10 +73,8 @@ class GroupMarkers(Node):
         self.context.note(f"Found {len(groups)} rigid groups, at a tolerance of {1000 * tolerance:.0f} mm.")
         if self.count is not None and len(groups) != self.count:
             self.context.warn(f"No tolerance gives {self.count} groups. The nearest is {len(groups)}.")
-        for marker in np.setdiff1d(others, np.concatenate(groups)).tolist():
-            nearest = min(groups, key=lambda group: ranges[marker, group].max())
-            if ranges[marker, nearest].max() <= LOOSE_FACTOR * tolerance:
-                nearest.append(marker)
+        if self.count is None:
+            _join_small(ranges, groups, len(self.groups), LOOSE_FACTOR * tolerance)
         grouped = {marker for group in groups for marker in group}
         if alone := [name for marker, name in enumerate(markers.names) if marker not in grouped]:
             self.context.warn(f"These markers are rigid with no group, and are left out: {', '.join(alone)}.")
@@ -116,6 +114,16 @@ def partition(ranges: Floats, tolerance: float, count: int | None = None) -> tup
     if count is not None and (heights := tree[tree[:, 2] < _UNLINKED_METRES, 2]).size:
         tolerance = float(min(heights[::-1], key=lambda height: abs(len(cut(height)) - count)))
     return cut(tolerance), tolerance
+
+
+def _join_small(ranges: Floats, groups: list[list[int]], given: int, tolerance: float) -> None:
+    """Add each pair and lone marker to its firmest group within the tolerance. The first `given` groups stay."""
+    alone = [[marker] for marker in range(len(ranges)) if not any(marker in group for group in groups)]
+    for small in groups[given:] + alone:
+        spans = [ranges[np.ix_(small, group)].max() if group is not small else np.inf for group in groups[given:]]
+        if len(small) < 3 and min(spans, default=np.inf) <= tolerance:
+            groups[given + int(np.argmin(spans))].extend(small)
+            groups[:] = [group for group in groups if group is not small]
 
 
 def _completion(ranges: Floats, group: list[int], tolerance: float) -> list[int]:

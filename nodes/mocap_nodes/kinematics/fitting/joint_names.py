@@ -12,8 +12,8 @@ _LEG, _ARM = ("hip", "knee", "ankle"), ("shoulder", "elbow", "wrist")
 def name_joints(tree: "networkx.Graph[int]", middles: Floats) -> tuple[int, dict[int, str]]:
     """Return the root segment, and names for the joints that lead to others, given their middles (time, segment, 3).
 
-    A person has two legs of three segments that hang from a pelvis, and may have arms and a head. The feet point
-    forward, which tells left from right. Anything else is rooted at its middle, and gets no names.
+    A person has two legs of three segments that hang from a pelvis, and may have arms and a head. The knees bend
+    forward, which tells left from right. Anything else is rooted at its stillest segment, and gets no names.
     """
     places = np.nan_to_num(np.nanmedian(middles, axis=0))
     branches = sorted((_branch(tree, end) for end in tree if tree.degree[end] == 1), key=lambda way: places[way[-1], 1])
@@ -21,13 +21,15 @@ def name_joints(tree: "networkx.Graph[int]", middles: Floats) -> tuple[int, dict
     if not others:  # With legs alone the tree is one line.
         legs = [way[3:] for way in legs] if len(tree) == 7 else []
     if len(legs) < 2 or legs[0][0] != legs[1][0] or not all(len(leg) in (4, 5) for leg in legs):
-        root = min(networkx.center(tree))
+        root = int(np.argmin(np.nanvar(middles, axis=0).sum(axis=1)))
         return root, {root: "root"}
     pelvis, apart = legs[0][0], middles[:, legs[0][1]] - middles[:, legs[1][1]]
-    # From the line of thigh and shin, a foot's markers stand off towards the toes.
-    ahead = sum(middles[:, leg[3]] - middles[:, leg[2]] for leg in legs)
-    up = middles[:, pelvis] - (middles[:, legs[0][2]] + middles[:, legs[1][2]]) / 2
-    left = apart * np.sign(np.nanmedian(np.sum(np.cross(up, ahead) * apart, axis=1)))
+    leftward = 0.0
+    for _, thigh, shin, foot, *_ in legs:
+        knee = middles[:, thigh] + middles[:, shin] - middles[:, pelvis] - middles[:, foot]
+        # The cube lets the frames with a well-bent knee decide.
+        leftward += np.nansum(np.sum(np.cross(middles[:, pelvis] - middles[:, foot], knee) * apart, axis=1) ** 3)
+    left = apart * np.sign(leftward)
     names = {pelvis: "pelvis"}
 
     def name_pair(pair: list[list[int]], first: int, parts: tuple[str, ...]) -> None:

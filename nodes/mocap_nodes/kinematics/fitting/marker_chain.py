@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mocap_core.arrays import Bools, Floats
+from mocap_core.arrays import Bools, Floats, Ints
 from mocap_core.rotations import unit
 from mocap_nodes.kinematics.fitting.marker_model import MarkerModel, split_measures
 
@@ -59,11 +59,8 @@ class MarkerChain:
         self.model, self.parents = model, np.array(skeleton.parents)
         self.offsets, self.tips, self.hinges, self.places = split_measures(model.measures(), joints)
         self.bones = np.array([site.joint for site in skeleton.sites], dtype=int)
-        self.carries: Bools = np.eye(joints, dtype=bool)
-        """(joint, joint): whether the first rides on the second."""
-        for joint in range(1, joints):
-            self.carries[joint] |= self.carries[self.parents[joint]]
-        self.hinged = self.hinges.any(axis=1)
+        self.carries = riders(self.parents)
+        self.hinged = np.count_nonzero(self.hinges, axis=1) > 0
         self.bases = np.tile(np.eye(3), (joints, 1, 1))
         self.bases[self.hinged] = self.hinges[self.hinged, :, None] * (1, 0, 0)
         bounds = np.tile([[-np.inf], [np.inf]], (joints + 1, 1, 3))
@@ -136,16 +133,16 @@ class MarkerChain:
         slopes = np.zeros((len(poses), len(self.bones), 3, len(rows), 3))
         for column, row in enumerate(rows):
             kind, joint = divmod(row, joints)
-            riders = np.flatnonzero(self.carries[self.bones, joint])
+            carried = np.flatnonzero(self.carries[self.bones, joint])
             if kind >= 3:
                 slopes[:, row - 3 * joints, :, column] = slid[:, row - 3 * joints]
             elif kind == 2:
-                levers = _cross(placed.origins[:, joint, None] - misses.slid[:, riders])
+                levers = _cross(placed.origins[:, joint, None] - misses.slid[:, carried])
                 spin = spins[:, joint, None] * poses[:, joint, 0, None, None, None]
-                slopes[:, :, :, column][:, riders] = whitening[:, riders] @ levers @ spin
+                slopes[:, :, :, column][:, carried] = whitening[:, carried] @ levers @ spin
             elif kind == 0 and joint > 0:
                 above, about = placed.turns[:, self.parents[joint], None], np.flatnonzero(self._centres == joint)
-                slopes[:, :, :, column][:, riders] = whitening[:, riders] @ above
+                slopes[:, :, :, column][:, carried] = whitening[:, carried] @ above
                 slopes[:, :, :, column][:, about] = whitening[:, about] @ above - slid[:, about]
         return slopes.reshape(len(poses), 3 * len(self.bones), -1)
 
@@ -157,6 +154,14 @@ class MarkerChain:
         return placed.turns @ (
             np.eye(3) - (1 - np.cos(angle)) / angle**2 * once + (angle - np.sin(angle)) / angle**3 * once @ once
         )
+
+
+def riders(parents: Ints) -> Bools:
+    """Return, for each two joints, whether the first is the second or rides on it."""
+    rides = np.eye(len(parents), dtype=bool)
+    for joint in range(1, len(parents)):
+        rides[joint] |= rides[parents[joint]]
+    return rides
 
 
 def matrices(vectors: Floats) -> Floats:

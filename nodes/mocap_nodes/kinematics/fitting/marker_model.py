@@ -10,6 +10,9 @@ from graph_engine.preview import Figure
 from mocap_core import PointTracks, Site, Skeleton
 from mocap_core.arrays import Floats
 
+FREE_RANGE = 5.0
+"""Radians: so wide that a joint is drawn to rest only where no marker shows it."""
+
 
 class Mount(NamedTuple):
     """How a marker holds to its bone. With no slip it is rigid."""
@@ -88,6 +91,19 @@ class MarkerModel(Data):
     def preview(self) -> Figure:
         bones, markers = self.skeleton.preview(), self.skeleton.site_positions(*self.skeleton.rest_pose().world())
         return Figure(np.vstack([bones.points, markers]), bones.lines, (*bones.names, *self.names))
+
+
+def bare_model(skeleton: Skeleton, hinges: Floats, doubt: Floats) -> MarkerModel:
+    """Return a model with no markers yet, whose joints usually keep well within any limits that the skeleton has."""
+    spans = np.full_like(hinges, np.inf) if skeleton.limits is None else np.ptp(skeleton.limits, axis=1)
+    return MarkerModel(
+        skeleton=skeleton,
+        mounts=(),
+        hinges=hinges,
+        usual_pose=np.zeros_like(hinges),
+        usual_range=np.clip(spans / 3, 0.01, FREE_RANGE),
+        doubt=doubt[:, :, doubt.any(axis=(0, 1))],
+    )
 
 
 def measures_of(skeleton: Skeleton, hinges: Floats | None = None) -> Floats:

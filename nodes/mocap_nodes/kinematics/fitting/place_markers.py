@@ -186,11 +186,11 @@ def _sample(model: MarkerModel, take: PointTracks, most: int, noise: float) -> t
 
 def _riders(model: MarkerModel, placed: Placed, names: list[str], tracks: Floats) -> list[Site]:
     """Put each marker on the segment in whose frame it is stillest. Of two that are alike, the nearer wins."""
-    bones = sorted({site.joint for site in model.skeleton.sites})
+    skeleton, marked = model.skeleton, {site.joint for site in model.skeleton.sites}
     bones = sorted(
-        {*bones, *(parent for bone in bones if "Hand" in model.skeleton.names[bone] for parent in [bone - 1])}
+        marked | {skeleton.parents[bone] for bone in marked if skeleton.names[bone].endswith(("Hand", "Foot"))}
     )
-    ends = np.array([model.skeleton.offsets[np.equal(model.skeleton.parents, bone)].sum(axis=0) for bone in bones])
+    ends = np.array([skeleton.offsets[np.equal(skeleton.parents, bone)].sum(axis=0) for bone in bones])
     sites = []
     for name, track in zip(names, tracks.swapaxes(0, 1)):
         if (shown := np.isfinite(track[:, 0])).sum() < min(5, len(track)):
@@ -209,23 +209,24 @@ def _riders(model: MarkerModel, placed: Placed, names: list[str], tracks: Floats
 
 
 def _levelled(model: MarkerModel, placed: Placed) -> MarkerModel:
-    """Turn the markers of the feet and the head, so that a flat foot and a level gaze have no rotation.
+    """Turn some markers, so that flat feet, a level gaze and the performer's own stance have no rotation.
 
-    Markers are never stuck on level. A foot is flat when it is lowest, and a gaze is level on average while upright.
+    Markers are never stuck on level. A foot is flat when it is lowest. The head and the pelvis are level, on average,
+    while the body is most upright.
     """
     skeleton, measures = model.skeleton, model.measures()
     places, bones = split_measures(measures, len(skeleton.names))[3], np.array([site.joint for site in skeleton.sites])
-    for name in ("LeftFoot", "RightFoot", "Head"):
-        joint = skeleton.names.index(name)
-        if np.sum(bones == joint) < 2:
+    head, *feet = (skeleton.names.index(name) for name in ("Head", "LeftFoot", "RightFoot"))
+    leans = -unit(placed.origins[:, head] - placed.origins[:, feet].mean(axis=1)) @ _UP
+    for joint in (0, head, *feet):
+        own, ranks, pivot = bones == joint, leans, np.zeros(3)
+        if own.sum() < 2:
             continue
-        if name == "Head":
-            lows = -unit(placed.origins[:, joint] - placed.origins[:, 0]) @ _UP
-        else:
-            lows = np.sum(
-                placed.origins[:, joint, 1, None] + placed.turns[:, joint, 1] @ places[bones == joint].T, axis=1
-            )
-        up = unit(np.median(placed.turns[lows <= np.quantile(lows, LOWEST_SHARE), joint, 1], axis=0))
-        if (angle := np.arccos(np.clip(up @ _UP, -1, 1))) < MOST_LEVELLING:
-            places[bones == joint] = places[bones == joint] @ matrices(angle * unit(np.cross(up, _UP))).T
+        if joint in feet:
+            ranks = np.sum(placed.origins[:, joint, 1, None] + placed.turns[:, joint, 1] @ places[own].T, axis=1)
+        up = np.median(placed.turns[ranks <= np.quantile(ranks, LOWEST_SHARE), joint, 1], axis=0)
+        if not joint:  # The pelvis turns about the line through its hips, which stay where they are.
+            up, pivot = up * (0, 1, 1), skeleton.offsets[skeleton.names.index("LeftUpLeg")]
+        if (angle := np.arccos(np.clip(unit(up) @ _UP, -1, 1))) < MOST_LEVELLING:
+            places[own] = pivot + (places[own] - pivot) @ matrices(angle * unit(np.cross(up, _UP))).T
     return model.with_measures(measures)

@@ -50,7 +50,7 @@ class Sphere(NamedTuple):
 
 
 def density_weights(points: Floats) -> Floats:
-    """Weigh each point (sample, axis) by the inverse of the count in its cell, so that rare poses count. They sum to 1."""
+    """Share out a weight of 1 among points (sample, axis) against the count in their cells, so rare poses count."""
     cells = np.minimum(
         DENSITY_CELLS * (points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-12), DENSITY_CELLS - 1
     )

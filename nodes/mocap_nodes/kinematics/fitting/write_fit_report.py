@@ -123,14 +123,14 @@ def _markers(model: MarkerModel, misses: Floats) -> Html:
         (
             model.names[marker],
             skeleton.names[skeleton.sites[marker].joint],
-            f"{1000 * rms[marker]:.1f} mm",
-            f"{1000 * np.nanmax(misses[:, marker]):.0f} mm",
+            f"{1000 * rms[marker]:.1f}\u00a0mm",
+            f"{1000 * np.nanmax(misses[:, marker]):.0f}\u00a0mm",
             drawing.strip([(np.isnan(misses[:, marker]), _HIDDEN), (misses[:, marker] > FAR_METRES, _FAR)]),
         )
         for marker in np.argsort(-rms)
         if np.isfinite(rms[marker])
     )
-    explanation = f"The worst first. Grey is where a marker is hidden, and red where it misses by over {1000 * FAR_METRES:.0f} mm."
+    explanation = f"The worst first. Grey is hidden, and red a miss of over {1000 * FAR_METRES:.0f} mm."
     return section("Markers", explanation, table(("Marker", "Rides on", "RMS", "Worst", "When"), rows))
 
 
