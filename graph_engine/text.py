@@ -16,6 +16,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western text has its accented letters one or two at a time, within words. Other scripts have them in runs, in words
+# of their own, or next to bytes that Windows-1252 leaves out or gives to rare signs.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{4}|(?<![A-Za-z])(?:[\xc0-\xff][\xa1-\xff]|[\xa2-\xaa\xac-\xbe][\xc0-\xff])(?![A-Za-z])"
+    rb"|[\x81-\x83\x88\x8d\x8f\x90\x98\x9d]|[\xc0-\xff][\xa2-\xa8\xac\xaf\xb6\xb8\xbc-\xbe]"
+)
 
 
 def read_bytes(path: Path, *, most_bytes: int) -> bytes:
@@ -35,6 +41,9 @@ def read_text(path: Path, *, most_bytes: int = 2**30) -> str:
     A file cannot say which code page it is in. KINEGRAPH_ENCODING can, and the default is the system's or Windows-1252.
     """
     raw = read_bytes(path, most_bytes=most_bytes)
+    if b"\0" not in raw and not raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        # Text with one wide letter takes four times the memory of its bytes, so it should not be copied again.
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
@@ -70,8 +79,7 @@ def _from_code_page(raw: bytes, path: Path) -> str:
     strays = lenient.count("\ufffd")
     if len(re.findall(r"[^\0-\x7f]", lenient)) - strays > 2 * strays:
         return lenient
-    # Western text has its accented letters one or two at a time. Other scripts have them in runs.
-    if run := re.search(rb"[\x80-\xff]{4}", raw):
+    if run := _NOT_WESTERN.search(raw):
         line = len(raw[: run.end()].splitlines())
         raise InputError(
             f"{path}, line {line}: the text is in an unknown code page. Save the file as UTF-8, "

@@ -14,13 +14,26 @@ def test_western_text_and_utf_8_with_a_stray_byte_are_read(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("word", "encoding"), [("\u043a\u0430\u043c\u0435\u0440\u0430", "cp1251"), ("\u76f8\u673a\u5de6", "gbk")]
+    ("word", "encoding"),
+    [
+        ("\u043a\u0430\u043c\u0435\u0440\u0430", "cp1251"),
+        ("\u76f8\u673a\u5de6", "gbk"),
+        ("肘", "gbk"),
+        ("ア", "cp932"),
+        ("да", "cp1251"),
+        ("손", "cp949"),
+    ],
 )
 def test_another_code_page_is_never_guessed_but_can_be_named(word, encoding, tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"line 2.*KINEGRAPH_ENCODING"):
         read(tmp_path, f"name\n{word}".encode(encoding))
     monkeypatch.setenv("KINEGRAPH_ENCODING", encoding)
     assert read(tmp_path, word.encode(encoding)) == word
+
+
+@pytest.mark.parametrize("text", ["5 °C, 9.8 m/s², 3 µV", "«été» à “São João” — ação", "¿Él? Jää… 5 €", "cœur, Größe"])
+def test_western_signs_are_not_taken_for_another_script(tmp_path, text):
+    assert read(tmp_path, text.encode("cp1252")) == text
 
 
 def test_a_binary_file_is_refused(tmp_path):

@@ -4,6 +4,7 @@ import sys
 
 import bvhio
 import numpy as np
+import pygltflib
 import pytest
 
 from graph_engine import Graph, RunFailed, read_text
@@ -39,7 +40,7 @@ def walk(tmp_path):
 def test_the_command_says_what_it_read_and_wrote_and_left_out(walk, tmp_path):
     said = kinegraph("run", "convert", "input=walk.C3D", "output=takes/膝 1.Trc", cwd=tmp_path).stderr
     assert "Read walk.C3D as C3D: 3 frames at 100 Hz of 2 points, 1 channel, 1 event, in millimetres with Z up." in said
-    assert "膝 1.Trc has 3 frames at 100 Hz of 2 points, in metres with Y up." in said
+    assert "膝 1.Trc is made from 3 frames at 100 Hz of 2 points, in metres with Y up." in said
     assert "lacks the take's channels, events" in said
     assert_same(read(tmp_path / "out/takes/膝 1.Trc")[0].take, read(walk)[0].take, with_names=False)
 
@@ -150,6 +151,14 @@ def test_usd_and_previews_are_among_the_outputs(tmp_path, name, start):
     (tmp_path / "a.bvh").write_text(BVH, encoding="utf-8")
     convert(tmp_path / "a.bvh", tmp_path / name)
     assert start in (tmp_path / name).read_bytes()[:16]
+
+
+def test_a_character_keeps_its_mesh_and_texture(data, tmp_path):
+    source = data / "meshes/cesium_man/CesiumMan.gltf"
+    assert convert(source, tmp_path / "man.glb") == ""
+    file = pygltflib.GLTF2().load(str(tmp_path / "man.glb"))
+    assert (file.accessors[file.meshes[0].primitives[0].attributes.POSITION].count, len(file.images)) == (3273, 1)
+    np.testing.assert_allclose(*(numbers_of(read(path)[0].take) for path in (source, tmp_path / "man.glb")), atol=1e-5)
 
 
 def test_a_cached_run_notices_a_changed_skeleton_and_still_keeps_everything(own_cache, walk, tmp_path):

@@ -12,7 +12,7 @@ from mocap_core.formats.asf import Acclaim, read_asf, word_lines
 from mocap_core.formats.bvh_reader import LARGEST_NUMBER
 from mocap_core.formats.euler import from_fixed_axes
 from mocap_core.formats.frames import MOST_JOINT_FRAMES
-from mocap_core.formats.table import MOST_BYTES, numbers_in
+from mocap_core.formats.table import MOST_BYTES, check_lines, numbers_in
 from mocap_core.formats.timing import rising_rows
 from mocap_core.rotations import identity, inverse, make_continuous, multiply, rotate, unit
 from mocap_core.types.motion import Motion
@@ -61,7 +61,9 @@ def _frames(path: Path, skeleton: Path, acclaim: Acclaim) -> tuple[list[int], Fl
     lines: list[int] = []
     numbers, columns = array("d"), [array("d") for _ in names]
     missing: set[int] = set()
-    for line, (first, *rest) in word_lines(read_text(path, most_bytes=MOST_BYTES)):
+    text = read_text(path, most_bytes=MOST_BYTES)
+    check_lines(path, text)
+    for line, (first, *rest) in word_lines(text):
         key = first.lower()
         if not rest and key.isdecimal() and len(key) < 13:
             if missing:

@@ -7,6 +7,7 @@ from graph_engine import Data, Take
 from graph_engine.data import take_of
 from graph_engine.preview import Preview
 from mocap_core.formats.c3d_parameters import Parameter
+from mocap_core.types.characters import Character
 from mocap_core.types.motion import Motion, Pose
 from mocap_core.types.points import Points, PointTracks
 from mocap_core.types.segments import Segment
@@ -61,6 +62,8 @@ class AnyTake(Take):
     model: Signal | None = None
     """What the capture program computed, such as joint angles."""
     events: tuple[Segment, ...] = ()
+    character: Character | None = None
+    """The skin that the take's skeleton moves."""
     origin: Origin | None = None
 
     @classmethod

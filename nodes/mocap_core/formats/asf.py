@@ -132,7 +132,7 @@ def _sections(path: Path) -> tuple[_Entry, _Entry, dict[str, _Entry], dict[str, 
             (bones[-1] if section == "bonedata" and bones else entries[section]).rows[key] = line, rest
     if "root" not in entries or not ended:
         raise InputError(f"{path} has no :root, or no whole :hierarchy. It is cut off, or is no ASF. Export it again.")
-    named = {}
+    named: dict[str, _Entry] = {}
     for bone in bones:
         if len(words := bone.words("name")) != 1 or words[0].lower() in (*named, "root"):
             raise bone.fault("name", "each bone needs a name of its own, in one word")

@@ -187,7 +187,7 @@ def _positions(frames: Floats, layout: _Layout, markers: list[int]) -> Floats:
     positions = words[..., :3] * (layout.scale if layout.kind == INTEGER else 1.0)
     # A negative fourth word marks a gap. Some systems write a marker's gap as four zeros.
     gaps = (words[..., 3] < 0) | ~np.isfinite(positions).all(axis=2)
-    gaps[:, markers] |= ~words.any(axis=2)[:, markers]
+    gaps[:, markers] |= np.asarray(~words.any(axis=2))[:, markers]
     positions[gaps] = np.nan
     return positions
 

@@ -104,7 +104,7 @@ def _points(whole: AnyTake, origin: Origin, metres: float) -> tuple[list[str], F
 
 def _words(positions: Floats) -> Floats:
     """Return each frame's x, y, z and residual of each point. A residual tells a point at the origin from a gap."""
-    words = np.concatenate([positions, ~positions.any(axis=2, keepdims=True)], axis=2)
+    words = np.concatenate([positions, ~positions.any(axis=2, keepdims=True)], axis=2, dtype=np.float64)
     words[~np.isfinite(positions).all(axis=2)] = 0, 0, 0, -1
     return words.reshape(len(words), -1)
 

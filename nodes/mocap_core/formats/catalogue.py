@@ -53,6 +53,7 @@ class Format:
     """The unit in metres and the upward axis, for a format that allows others. None means metres and Y, always."""
     keeps_ways: bool = False
     """A take that came from this format is written in the unit and axes that it had."""
+    has_one_rate: bool = False
     has_companions: bool = False
     """Reading may open other files, which a cache knows nothing of."""
 
@@ -137,31 +138,48 @@ def _read_asf(path: Path, hints: Hints, warn: Warn) -> AnyTake:
 
 
 def _read_gltf(path: Path, hints: Hints, warn: Warn) -> AnyTake:
-    from mocap_core.formats.gltf_reader import read_gltf
+    from mocap_core.formats.gltf_reader import read_character, read_gltf
 
-    return AnyTake.of(read_gltf(path, warn), Origin())
+    motion, character = read_gltf(path, warn), None
+    if (hints.unit, hints.up) == ("auto", "auto"):
+        try:
+            character = read_character(path, lambda message: None)
+        except InputError as error:
+            warn(f"Only the animation was read, and not the mesh. {error}")
+    return AnyTake.of(motion, Origin(), character=character)
 
 
 def _write_glb(path: Path, motion: Motion, saving: Saving) -> None:
     from mocap_core.formats.gltf import write_glb
 
-    write_glb(path, motion, saving.warn)
+    write_glb(path, motion, saving.warn, saving.whole.character)
 
 
 def _write_usd(path: Path, motion: Motion, saving: Saving) -> None:
     from mocap_core.formats.usd import write_usd
 
-    write_usd(path, motion, saving.warn)
+    write_usd(path, motion, saving.warn, saving.whole.character)
 
 
 def _write_video(path: Path, take: Motion | PointTracks, saving: Saving) -> None:
     from mocap_core.formats.preview_video import write_preview
 
-    write_preview(path, take, saving.warn)
+    write_preview(path, take, saving.warn, saving.whole.character)
 
 
-BVH = Format("BVH", (".bvh",), _read_bvh, _write_bvh, (Motion,), (METRES["cm"], "y"), keeps_ways=True)
-C3D = Format("C3D", (".c3d",), _read_c3d, _write_c3d, (PointTracks, Signal), (METRES["mm"], "z"), keeps_ways=True)
+BVH = Format(
+    "BVH", (".bvh",), _read_bvh, _write_bvh, (Motion,), (METRES["cm"], "y"), keeps_ways=True, has_one_rate=True
+)
+C3D = Format(
+    "C3D",
+    (".c3d",),
+    _read_c3d,
+    _write_c3d,
+    (PointTracks, Signal),
+    (METRES["mm"], "z"),
+    keeps_ways=True,
+    has_one_rate=True,
+)
 CSV = Format("CSV", (".csv", ".tsv"), _read_csv, _write_csv, (PointTracks, Signal), (1.0, "y"))
 BUILT_IN = (
     BVH,

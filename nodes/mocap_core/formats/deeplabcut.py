@@ -11,9 +11,8 @@ import numpy as np
 from graph_engine import InputError, read_text
 from mocap_core.formats.detections import MOST_PEOPLE, Detections, tidy_detections
 from mocap_core.formats.layouts import standard_names
-from mocap_core.formats.table import number_in, rows_in
+from mocap_core.formats.table import MOST_BYTES, check_size, number_in, rows_in
 
-MOST_BYTES = 512 * 2**20
 MOST_PARTS = 1000
 MOST_HEADER_LINES = 20
 
@@ -49,6 +48,7 @@ def read_deeplabcut(path: Path) -> Detections:
                 f"{path}, line {line}: there are {len(row)} columns, but the header has {len(header['coords'])}. "
                 "The file may be cut off. Export it again."
             )
+        check_size(path, len(values) + len(columns))
         labels.append(row[first_column - 1])
         # The two extra cells stand in for a missing likelihood and a missing part.
         cells = [*row, "1", ""]

@@ -1,14 +1,16 @@
 """Reads tables of labelled stretches of time: `start,end,label` in seconds."""
 
 import math
+from itertools import islice
 from pathlib import Path
 
 from graph_engine import InputError
 from mocap_core.formats.segments_csv import from_cell
-from mocap_core.formats.table import Row, is_comment, is_number, read_rows, seconds_in, time_heading
+from mocap_core.formats.table import SECONDS, Row, is_comment, is_number, read_rows, seconds_in, time_heading
 from mocap_core.types.segments import Segment
 
 MOST_BYTES = 16 * 2**20
+MOST_ROWS = 200_000
 
 _HEADINGS = {
     "start": ("start", "starttime", "begin", "begintime", "from", "onset"),
@@ -19,9 +21,10 @@ _HEADINGS = {
 
 def read_labels_csv(path: Path) -> list[Segment]:
     """Return a segment for each row. With no header, the first three columns are the start, the end and the label."""
-    rows = [row for row in read_rows(path, MOST_BYTES) if not is_comment(row[1])]
-    first, columns, scales = _layout(path, rows)
-    width = max(len(rows[first - 1][1]), 3) if first else None
+    rows = list(islice((row for row in read_rows(path, MOST_BYTES) if not is_comment(row[1])), MOST_ROWS + 1))
+    if len(rows) > MOST_ROWS:
+        raise InputError(f"{path} has more than {MOST_ROWS:,} rows of labels. Split it.")
+    first, columns, scales, width = _layout(path, rows)
     segments = []
     for line, cells in rows[first:]:
         where = f"{path}, line {line}"
@@ -37,14 +40,18 @@ def read_labels_csv(path: Path) -> list[Segment]:
     return segments
 
 
-def _layout(path: Path, rows: list[Row]) -> tuple[int, list[int], list[float]]:
-    """Return the first row of labels, the columns of start, end and label, and the seconds in the first two's units."""
+def _layout(path: Path, rows: list[Row]) -> tuple[int, list[int], list[float], int | None]:
+    """Return the first row of labels, the columns of start, end and label, the times' units, and the header's width."""
     for index, (_, cells) in enumerate(rows):
         names, scales = zip(*map(time_heading, cells))
         found = [[names.index(word) for word in words if word in names] for words in _HEADINGS.values()]
         if all(found):
             columns = [choices[0] for choices in found]
-            return index + 1, columns, [scales[column] or 1.0 for column in columns[:2]]
+            below = [*(rows[index + 1][1] if index + 1 < len(rows) else []), *[""] * len(cells)]
+            units = [below[column].strip("()[]").lower() for column in columns[:2]]
+            has_units = set(units) <= {"-", *SECONDS}
+            sizes = [SECONDS.get(unit) or scales[column] or 1.0 for unit, column in zip(units, columns)]
+            return index + 1 + has_units, columns, sizes, len(cells)
     if rows and not all(map(is_number, [*rows[0][1], ""][:2])):
         raise InputError(f"{path} has no header 'start,end,label'. Add it, and give the times in seconds.")
-    return 0, [0, 1, 2], [1.0, 1.0]
+    return 0, [0, 1, 2], [1.0, 1.0], None

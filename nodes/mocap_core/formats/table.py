@@ -8,6 +8,7 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from mocap_core.arrays import Floats
 from mocap_core.formats.frames import MOST_VALUES
 
 MOST_BYTES = 256 * 2**20
+MOST_LINES = 10_000_000
 MOST_LINE_LETTERS = 4 * 2**20
 LARGEST_VALUE = 1e30
 MOST_LINES_SAMPLED = 60
@@ -27,6 +29,7 @@ Row = tuple[int, list[str]]
 
 _UNKNOWN = ("", "na", "n/a", "#n/a", "none", "null", "-nan(ind)", "1.#qnan", "-1.#ind")
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(?:\d+:)*(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d?(?:[.,]\d*)?)")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 
@@ -38,7 +41,30 @@ def read_rows(path: Path, most_bytes: int = MOST_BYTES) -> Iterator[Row]:
 
 def rows_of(path: Path, text: str) -> Iterator[Row]:
     """Yield the same from a file's text."""
-    return ((line, list(map(str.strip, row))) for line, row in rows_in(path, text, _separator(text)))
+    separator = _separator(text)
+    rows = ((line, list(map(str.strip, row))) for line, row in rows_in(path, text, separator))
+    has_commas = re.search(r',\d+"' if separator == "," else r",\d", text)
+    return _without_thousands(path, rows) if has_commas and "." in text else rows
+
+
+def _without_thousands(path: Path, rows: Iterator[Row]) -> Iterator[Row]:
+    """Pass rows on, and then refuse a table that has both marks in its numbers if one may only group thousands."""
+    decimal: set[str] = set()
+    doubtful: dict[str, tuple[int, str]] = {}
+    for line, cells in rows:
+        for mark in {".", ","} - decimal:
+            for cell in (cell for cell in cells if mark in cell and _NUMBER.fullmatch(cell)):
+                if _THOUSANDS.fullmatch(cell):
+                    doubtful.setdefault(mark, (line, cell))
+                else:
+                    decimal.add(mark)
+        yield line, cells
+    if len(decimal | doubtful.keys()) == 2 and (marks := sorted(doubtful.keys() - decimal)):
+        line, cell = doubtful[marks[0]]
+        raise InputError(
+            f"{path}, line {line}: in '{cell}', the '{marks[0]}' may mark thousands or decimals. "
+            "Save the numbers with no marks for thousands."
+        )
 
 
 def _separator(text: str) -> str:
@@ -145,6 +171,7 @@ def time_heading(heading: str) -> tuple[str, float | None]:
 
 def rows_in(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     """Yield the line number and the cells of each row that is not blank."""
+    check_lines(path, text)
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
@@ -152,6 +179,12 @@ def rows_in(path: Path, text: str, delimiter: str) -> Iterator[Row]:
                 yield reader.line_num, row
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Export the file again.") from None
+
+
+def check_lines(path: Path, text: str) -> None:
+    """Refuse a text that would take too long to go through."""
+    if text.count("\n") > MOST_LINES:
+        raise InputError(f"{path} has more than {MOST_LINES:,} lines. Split it.")
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -166,6 +199,6 @@ def number_in(cell: str, where: str) -> float:
     if cell.strip().lower() in _UNKNOWN:
         return math.nan
     try:
-        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+        return float(normalize("NFKC", cell[:400]).replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         raise InputError(f"{where}: '{cell[:40]}' is not a number. Correct it, or leave the cell empty.") from None

@@ -158,7 +158,7 @@ def _values(
             try:
                 values.append(number_in(cells[column], where) if cells[column] else math.nan)
             except InputError as error:
-                if re.fullmatch(r"[-+\d\s.,']*\d", cells[column]):
+                if re.fullmatch(r"[-+(\d\s.,']*\d[-)]?", cells[column][:100]):
                     raise
                 texts.setdefault(column, str(error))
                 values.append(math.nan)

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from graph_engine import InputError
 from mocap_core.formats.any_take import AnyTake, Origin, Recording, Warn, joints_as_points
 from mocap_core.formats.catalogue import C3D, Format, Saving, formats
+from mocap_core.formats.frames import frame_step
 from mocap_core.formats.segments_csv import write_segments_csv
 from mocap_core.formats.takes import describe
 from mocap_core.formats.units import metres_in, unit_name, unit_symbol
@@ -45,7 +46,10 @@ def write_take(path: Path, name: str, whole: AnyTake, wishes: Wishes, warn: Warn
     )
     if not isinstance(take, Signal):
         take = turned(take, to_y_up(up).T, same_axes and source.rest_is_upright)
-    written = AnyTake.of(take, origin)
+    step, even = frame_step(take.times)
+    if kind.has_one_rate and not even:
+        warn(f"The take's frames are unevenly spaced, so {name} is resampled at {1 / step:.5g} Hz.")
+    written = AnyTake.of(take, origin, character=whole.character)
     if kind is C3D:
         with_points = isinstance(take, PointTracks) and wishes.part == "auto"
         model = whole.model if with_points and same_ways else None
@@ -58,8 +62,8 @@ def write_take(path: Path, name: str, whole: AnyTake, wishes: Wishes, warn: Warn
     left += ["events"] * (len(whole.events) > len(written.events))
     if left and wishes.part == "auto":
         warn(f"{name} lacks the take's {', '.join(left)}. To write one of them to a file of its own, set `part`.")
-    ways = f", in {unit_name(metres)} with {up.upper()} up" if not isinstance(take, Signal) else ""
-    return f"{name} has {describe(written)}{ways}."
+    ways = f", in {unit_name(metres)} with {up.upper()} up" if kind.usual and not isinstance(take, Signal) else ""
+    return f"{name} is made from {describe(written)}{ways}."
 
 
 def _choose(name: str, whole: AnyTake, wanted: Part) -> tuple[Format, str, Recording]:
@@ -71,7 +75,8 @@ def _choose(name: str, whole: AnyTake, wanted: Part) -> tuple[Format, str, Recor
         parts = {wanted: parts[wanted]}
     elif wanted == "points" and isinstance(motion := parts["motion"], Motion):
         parts = {"motion": joints_as_points(motion)}
-    suffix, able = Path(name).suffix.lower(), []
+    suffix = Path(name).suffix.lower()
+    able: list[str] = []
     for kind in formats():
         for part, held in _suitable(kind, parts):
             if suffix in kind.suffixes:

@@ -142,7 +142,9 @@ def test_takes_beyond_the_formats_small_counters_survive(tmp_path, take):
 
 def test_dropped_frames_become_gaps_and_the_others_keep_their_times(tmp_path):
     take = tracks(np.delete(np.arange(12) / 50, [4, 5]))
-    back, _ = read(written(tmp_path, AnyTake.of(take, None)))
+    warnings = []
+    back, _ = read(written(tmp_path, AnyTake.of(take, None), warnings.append))
+    assert "resampled at 50 Hz" in warnings[0]
     assert np.flatnonzero(np.isnan(back.take.positions[:, 0, 0])).tolist() == [4, 5]
     np.testing.assert_allclose(np.delete(back.take.positions, [4, 5], axis=0), take.positions, atol=1e-6)
 

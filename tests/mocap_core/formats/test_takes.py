@@ -81,6 +81,9 @@ def test_a_repeated_time_and_a_column_of_text_are_left_out_with_warnings(read):
         ("time,flex\n0,2\n1,2O\n", "line 3: '2O' is not a number"),
         ("time,flex\n#N/A,2\n1,2\n", "line 2: the time is missing"),
         ("time;a;b\n0;2;1.200,5\n", "line 2: '1.200,5' is not a number"),
+        ('time,flex\n0,900\n0.5,"1,200"\n', "line 3: in '1,200', the ',' may mark thousands"),
+        ("time;flex\n0;1.200\n0,5;900\n", "line 2: in '1.200', the '.' may mark thousands"),
+        ("time,a,b\n0,1,(2)\n", r"line 2: '\(2\)' is not a number"),
         ("time,flex\n0,2\n1,2,5\n", "line 3 has 3 cells"),
         (POINTS + "1,2,3\n", "line 4 has 3 cells.*cut off"),
     ],
@@ -172,6 +175,7 @@ def test_a_bvh_with_z_up_is_stood_upright(data):
         "start,end,label\n0.5,61,wave\n",
         "Session 2\n\nLabel;Start (s);END\nwave;0,5;1:01\n;;\n",
         "start_ms\tend_ms\tgesture\tnote\n500\t61000\twave\tslow\n",
+        "start,end,label\nms,s\n500,61,wave\n",
         "0.5,61,wave\n",
     ],
 )
