@@ -67,7 +67,7 @@ def test_with_no_model_the_people_pass_through():
 def test_a_model_that_will_not_do_is_refused_with_the_cause(tmp_path):
     with pytest.raises(KinegraphError, match=r"pose\.onnx gives \[\(1, 3\)\].*top-down"):
         run(model=model(tmp_path, "classifier"))
-    with pytest.raises(KinegraphError, match="17 points.*halpe_26 has 26"):
+    with pytest.raises(KinegraphError, match=r"17 points.*halpe_26 has 26"):
         run(model=model(tmp_path, "simcc"), layout="halpe_26")
     (tmp_path / "pose.onnx").write_text("not a model")
     with pytest.raises(KinegraphError, match=r"pose\.onnx cannot be loaded"):
