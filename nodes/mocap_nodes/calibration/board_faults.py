@@ -31,14 +31,14 @@ def best_rig(given: Session, bumps: bool = True) -> tuple[BoardRig, Bump | None]
 
 def mirrored_cameras(given: Session, rig: BoardRig, board: Board) -> list[int]:
     """Return the cameras whose pictures must be flipped for the rig to fit, if there are such."""
-    if board.kind == "charuco":
-        backwards = [index for index, track in enumerate(given.tracks) if is_mirrored(given.shape, track.pixels)]
-        suspects = [backwards] * (0 < len(backwards) < len(given.tracks)) + [[own] for own in backwards[1:]]
-        order = np.arange(len(given.shape))
-    else:
-        suspects = [[int(index)] for index in np.argsort(-rig.misfits())[:MIRROR_SUSPECTS]]
-        order = np.arange(len(given.shape)).reshape(board.rows - 1, -1)[:, ::-1].ravel()
-    for suspect in suspects[: MIRROR_SUSPECTS + 1]:
+    suspects = [[int(index)] for index in np.argsort(-rig.misfits())[:MIRROR_SUSPECTS]]
+    order = np.arange(len(given.shape))
+    backwards = [index for index, track in enumerate(given.tracks) if is_mirrored(given.shape, track.pixels)]
+    if 0 < len(backwards) < len(given.tracks):
+        suspects = [backwards, *(own for own in suspects if own != backwards)]
+    if board.kind == "checkerboard":
+        order = order.reshape(board.rows - 1, -1)[:, ::-1].ravel()
+    for suspect in suspects:
         tracks, lenses = list(given.tracks), list(given.lenses)
         for index in suspect:
             camera = lenses[index].camera

@@ -40,7 +40,7 @@ class CalibrateFromBoard(Node):
         "for a second in which it lies still, level and lowest.",
     )
     timing: Literal["measured", "given"] = Field(
-        "measured", description="`given` places the cameras by their own times or clocks, whatever lag the board shows."
+        "measured", description="`given` places the cameras at their own times, unless those are out by over a frame."
     )
 
     def process(
@@ -96,16 +96,26 @@ class CalibrateFromBoard(Node):
         rig, bump = best_rig(given)
         if rig.misfits().max() > 1:
             return self._refuse(outcome, given, rig, board)
+        if len(given.symmetries) > 1 and min(np.isfinite(rig.errors()).sum(axis=1)) < 2:
+            return outcome.replace(
+                fault=f"One shared view cannot tell which way round {board.words()} lay. Show it to the cameras in "
+                "more places, or use a board with one even and one odd side."
+            )
         count = len(self._names)
         offsets = [own.times[0] - old.times[0] for own, old in zip(rig.session.tracks, given.tracks)]
-        self._tell(given, rig, offsets, bump, board)
+        as_given = self.timing == "given" and max(map(abs, offsets)) < max(track.step() for track in given.tracks)
+        if late := [f"{name} {own:+.3f} s" for name, own in zip(self._names, offsets) if abs(own) > NOTABLE_SECONDS]:
+            effect = "Set timing=measured to allow for that." if as_given else "That was allowed for here."
+            self.context.warn(
+                f"By the board's motion, these cameras' times are out against {self._names[0]}: {', '.join(late)}. "
+                f"{effect} Takes that are recorded in the same way need synchronising too."
+            )
+        self._tell(given, rig, bump, board)
         session = rig.session._replace(wanted=self._rests(rig.session))
-        if self.timing == "given":
+        if as_given:
             back = [*offsets, *(offsets[index] for index in (bump.cameras[:1] if bump else ()))]
             tracks = [track.later(-offset) for track, offset in zip(session.tracks, back)]
             lenses = [lens._replace(camera=camera) for lens, camera in zip(session.lenses, rig.found.cameras)]
-            if max(map(abs, offsets)) > max(track.step() for track in tracks):
-                return outcome.replace(fault="The cameras' times are out by over a frame. Set timing=measured.")
             rig, offsets = solve_rig(session._replace(tracks=tracks, lenses=lenses), poses_only=True), [0.0] * count
         elif len(session.wanted):
             rig = solve_rig(session)
@@ -147,13 +157,7 @@ class CalibrateFromBoard(Node):
             "once, and that only one board was in view."
         )
 
-    def _tell(self, given: Session, rig: BoardRig, offsets: list[float], bump: Bump | None, board: Board) -> None:
-        if late := [f"{name} {own:+.3f} s" for name, own in zip(self._names, offsets) if abs(own) > NOTABLE_SECONDS]:
-            self.context.warn(
-                f"By the board's motion, these cameras' times are out against {self._names[0]}: {', '.join(late)}. "
-                + ("That was allowed for here. " if self.timing == "measured" else "")
-                + "Takes that are recorded in the same way need synchronising too."
-            )
+    def _tell(self, given: Session, rig: BoardRig, bump: Bump | None, board: Board) -> None:
         if bump:
             first, *others = (self._names[index] for index in bump.cameras)
             start = rig.session.tracks[bump.cameras[0]].times[0]
@@ -172,16 +176,12 @@ class CalibrateFromBoard(Node):
             )
         elif mirrored:
             self.context.note(f"{', '.join(mirrored)} mostly saw the board mirrored, as the back of a two-sided board.")
-        if len(given.symmetries) > 1 and min(np.isfinite(rig.errors()).sum(axis=1)) < 2:
-            self.context.warn(
-                f"One shared view cannot tell which way round {board.words()} lay, so a camera may be on the wrong "
-                "side of it. Share more views, or use a board with one even and one odd side."
-            )
 
     def _rests(self, session: Session) -> Floats:
         if not isinstance(self.floor, str):
             times = common_times(session.tracks)
-            return times[nearest(times, np.array([self.floor + session.moving * session.tracks[0].times[0]]))]
+            wanted = np.array([self.floor + session.moving * session.tracks[0].times[0]])
+            return times[nearest(times, wanted)][abs(times[nearest(times, wanted)] - wanted) < 0.5]
         times = []
         for track in session.tracks if self.floor == "auto" and session.moving else ():
             longest = sorted(track.rests(REST_SECONDS), key=lambda rest: rest[0] - rest[1])[:MOST_RESTS]

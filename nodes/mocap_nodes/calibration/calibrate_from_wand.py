@@ -97,6 +97,8 @@ class CalibrateFromWand(Node):
             track = Track(shared_times(times, videos[name], clocks[name] if clocks else None), marks)
             tracks.append(track.steadied(ENDS) if self.length else track)
             lens = lenses[name] if lenses else guess_camera(videos[name].size, self.focal)
+            if lens.matrix[0, 1] or lens.distortion[5:].any():
+                raise InputError(f"The lens of {name} has skew or rational distortion. Give a focal length instead.")
             self._lenses.append(lens.replace(rotation=np.eye(3), translation=np.zeros(3)))
         self._priors = KNOWN if lenses else GUESSED
         seen = np.isfinite(views_at(tracks, common_times(tracks)).pixels[:, :, 0, 0]).astype(np.int64)

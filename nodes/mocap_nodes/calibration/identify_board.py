@@ -96,8 +96,10 @@ class _Search:
                     break
         if not layouts:
             return None
-        board = _board_of(layouts, self._stated)
-        return board if board.columns * board.rows // 2 <= len(markers_of(board.dictionary).bytesList) else None
+        board, known = _board_of(layouts, self._stated), len(markers_of(self._stated.dictionary).bytesList)
+        # A board that has more markers than the dictionary looks as if it ended where the dictionary does.
+        cut_short = board.columns * board.rows // 2 >= known and (board.columns, board.rows) not in self._readings
+        return None if cut_short or board.columns * board.rows // 2 > known else board
 
     def checkerboard(self) -> Board | None:
         """Return the largest checkerboard that several pictures show."""

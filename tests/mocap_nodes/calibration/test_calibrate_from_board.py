@@ -60,7 +60,7 @@ def test_given_clocks_are_used():
     outcome, said = solved(views, cameras, clocks=Each(cam0=Clock(), cam1=Clock(offset=1.3)), timing="given")
     assert worst_centre(outcome, cameras) < 0.005
     assert "times are out" not in said
-    assert "timing=measured" in solved(views, cameras, timing="given")[0].fault
+    assert "allowed for here" in solved(views, cameras, timing="given")[1]
 
 
 def test_the_fisheye_model_is_chosen_only_for_the_fisheye():
