@@ -96,7 +96,7 @@ def words_of(text: str) -> list[str]:
 
 def _is_missing(table: Table, key: str) -> bool:
     value = table.get(key)
-    return value is None or (isinstance(value, str) and value == "null")
+    return value is None or (isinstance(value, str) and value.strip() in ("", "null"))
 
 
 def _camera(table: Table) -> Camera:

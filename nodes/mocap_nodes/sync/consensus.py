@@ -146,4 +146,7 @@ def solve(measures: Floats, middle: float, free: Bools) -> tuple[Floats, Floats]
         misses = (design @ values - offsets) / errors
         scale = max(1.48 * float(np.median(abs(misses))), 1.0)
         weights = 1 / (errors**2 * (1 + (misses / (2.5 * scale)) ** 2))
-    return values.reshape(-1, 2) / [1, span], scale * np.sqrt(covariance.diagonal().clip(0)).reshape(-1, 2) / [1, span]
+    return free * values.reshape(-1, 2) / [1, span], scale * np.sqrt(covariance.diagonal().clip(0)).reshape(-1, 2) / [
+        1,
+        span,
+    ]

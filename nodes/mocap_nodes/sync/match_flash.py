@@ -1,7 +1,7 @@
 """Matches videos by a flash, a lamp or a torch that all of them saw come on."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import maximum_filter, maximum_filter1d, minimum_filter1d
 
 from graph_engine import Each
 from mocap_core import Clock, Video
@@ -10,7 +10,7 @@ from mocap_nodes.sync.clocks import Matcher, chain, fit_clock
 from mocap_nodes.sync.lines import MOST_DRIFT
 from mocap_nodes.sync.media import read_brightness
 
-CELLS = 16
+CELLS, NEAR_CELLS = 16, 7
 QUIET_FRAMES = 4
 LEAST_RISE = 12
 """Grey levels."""
@@ -56,10 +56,13 @@ def find_flashes(times: Floats, levels: Pixels) -> Floats:
     )
     # Row k is the rise from frame k to the next two, in cells that were steady until then.
     rise = np.maximum(levels[1:], np.concatenate([levels[2:], levels[-1:]])) - highest
-    lit = (rise > LEAST_RISE) & (rise > RISE_OVER_UNREST * (highest - lowest))
+    least = np.maximum(RISE_OVER_UNREST * (highest - lowest), LEAST_RISE)
+    lit = rise > least
     # Something bright that moves darkens the cells that it leaves, and a light darkens none.
     fall = lowest - np.minimum(levels[1:], np.concatenate([levels[2:], levels[-1:]]))
-    strength = (rise * lit).sum(axis=1) - (fall * (fall > LEAST_RISE)).sum(axis=1)
+    darkened = maximum_filter((fall > LEAST_RISE).reshape(-1, CELLS, CELLS), (1, NEAR_CELLS, NEAR_CELLS))
+    lit &= ~darkened.reshape(lit.shape)
+    strength = (rise * lit).sum(axis=1)
     strongest = strength.max()
     peaks = np.flatnonzero((strength == maximum_filter1d(strength, 5)) & (strength >= FLASH_SHARE * strongest))
     peaks = peaks[np.diff(peaks, prepend=-3) > 2]

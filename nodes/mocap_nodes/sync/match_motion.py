@@ -18,7 +18,7 @@ from mocap_nodes.sync.movement import choose_points, frame_seconds, movement_of,
 SHORTEST_STEP_SECONDS = 1 / 30
 DOUBT_FRAMES = 0.05
 """Rolling shutters and detectors' habits leave this much doubt, however long the take."""
-NEAR_FRAMES = 0.5
+NEAR_FRAMES = 0.2
 LEAST_DRIFT_FRAMES = 0.5
 MOST_CAMERAS_IN_ALL_PAIRS = 6
 CONTRADICTION_SECONDS = 0.1
@@ -139,7 +139,10 @@ def _corrected(
     for measures in groups:
         members = np.isin(np.arange(len(names)), measures[:, :2])
         free = np.column_stack([members, members])
-        values, errors = solve(measures, middle, free)
+        # One camera must keep its rate, or stopping all the clocks would fit best.
+        held = free.copy()
+        held[members.argmax(), 1] = False
+        values, errors = solve(measures, middle, held)
         least = LEAST_DRIFT_FRAMES * frame / step / max(float(np.ptp(measures[:, 2])), 1.0)
         free[:, 1] &= ~_unmoved(values[:, 1], (SIGNIFICANT + 1) * errors[:, 1] + least, members, doubts)
         values, errors = solve(measures, middle, free)

@@ -10,10 +10,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.signal import find_peaks
 
 from graph_engine import Each
 from mocap_core import Camera, Clock, Video
-from mocap_core.arrays import Floats
+from mocap_core.arrays import Floats, Ints
 from mocap_nodes.sync.clocks import Matcher, chain, fit_clock
 from mocap_nodes.sync.lines import along, best_drift
 from mocap_nodes.sync.media import SOUND_HZ, Sound, first_times, read_sound
@@ -27,7 +28,8 @@ HOP = 80
 BAND_EDGES_HZ = (100, 300, 600, 1000, 1600, 2500, 3800)
 STRETCH_HOPS, MOST_STRETCHES = 200, 32
 SAME_PEAK_HOPS = 6
-LEAST_PEAK = 5.0
+MOST_CONTENDERS = 5
+LEAST_PEAK = 4.0
 """In standard deviations of the scores of all offsets."""
 RIVAL_SHARE = 0.75
 """A second offset that fits this nearly as well, as in a loop of music, makes the match unclear."""
@@ -114,43 +116,60 @@ def onsets(sound: Sound) -> Floats:
 def match(one: _Heard, other: _Heard) -> Clock | None:
     """Return the clock from one's times to the other's, or None if they do not clearly share a sound."""
     firsts, length = _liveliest(one.onsets)
-    size = next_fast_len(len(one.onsets) + len(other.onsets))
-    spectrum = rfft(other.onsets, size, axis=0)
-    scores, energies = np.zeros((2, len(firsts), size))
-    power = np.pad((other.onsets**2).sum(axis=1), (0, size - len(other.onsets)))
-    around = uniform_filter1d(power, length, mode="wrap", origin=-(length // 2)) * length
-    for row, first in enumerate(firsts):
-        # Column c is the offset c - len(one.onsets), in hops.
-        stretch, turn = one.onsets[first : first + length], len(one.onsets) - first
-        scores[row] = np.roll(irfft((spectrum * rfft(stretch, size, axis=0).conj()).sum(axis=1), size), turn)
-        energies[row] = np.roll(around, turn)
+    scores, energies = _correlate(one.onsets, firsts, length, other.onsets)
     places = firsts - firsts.mean()
     drift = best_drift(scores, places)
-    total = along(scores, places, drift)
-    peak = int(total.argmax())
-    apart = abs(np.arange(size) - peak) > SAME_PEAK_HOPS
-    if not apart.any() or total[peak] < LEAST_PEAK * total[apart].std():
+    peaks = _contenders(along(scores, places, drift), along(energies, places, drift))
+    lags = [np.round(peak + drift * places).astype(int) - len(one.onsets) for peak in peaks]
+    proofs = []
+    for own in lags:
+        found = (
+            _sharpen(one.sound, other.sound, HOP * first, HOP * length, HOP * lag) for first, lag in zip(firsts, own)
+        )
+        proofs.append(np.array([moment for moment in found if moment]).reshape(-1, 3))
+    # Any two claps have like onsets, and only the waveforms tell them apart.
+    strengths = np.array([proof[:, 2].max(initial=0) for proof in proofs])
+    if np.sum(strengths >= RIVAL_SHARE * strengths.max(initial=0)) != 1:
         return None
-    # A loop scores less where less of it overlaps, so rivals are also judged by their share of what they overlap.
-    fit = total / np.sqrt(along(energies, places, drift).clip(1e-9))
-    rivals = (total > RIVAL_SHARE * total[peak]) | ((total > 0.3 * total[peak]) & (fit > RIVAL_SHARE * fit[peak]))
-    columns = np.round(peak + drift * places).astype(int)
-    lags = HOP * (columns - len(one.onsets))
-    found = [_sharpen(one.sound, other.sound, HOP * first, HOP * length, lag) for first, lag in zip(firsts, lags)]
-    moments = np.array([moment for moment in found if moment])
-    if (rivals & apart).any():
-        return None
-    agreeing = abs(scores.argmax(axis=1) - columns) <= 2
+    moments, favourites = proofs[strengths.argmax()], scores.argmax(axis=1) - len(one.onsets)
+    agreeing = abs(favourites - lags[strengths.argmax()]) <= 2
     if len(moments) < agreeing.sum() / 2 and agreeing.sum() >= STRETCHES_FOR_PROOF:
         # Echoes or a fast drift have blurred the waveforms, but stretch after stretch finds the same offset.
-        own = (firsts + length / 2)[agreeing] * HOP
-        moments = np.column_stack([own, own + HOP * (scores.argmax(axis=1)[agreeing] - len(one.onsets))]) / SOUND_HZ
+        middles = [
+            np.average(np.arange(length), weights=(one.onsets[first : first + length] ** 2).sum(axis=1) + 1e-9)
+            for first in firsts
+        ]
+        moments = np.column_stack([firsts + middles, firsts + middles + favourites])[agreeing] * HOP / SOUND_HZ
     if not len(moments):
         return None
     return _fit_without_echoes(moments[:, 0] + one.sound.start, moments[:, 1] + other.sound.start)
 
 
-def _liveliest(rises: Floats) -> tuple[np.ndarray, int]:
+def _correlate(own: Floats, firsts: Ints, length: int, other: Floats) -> tuple[Floats, Floats]:
+    """Return each stretch's product with the other's onsets, and their energy there, at offsets from `-len(own)` on."""
+    size = next_fast_len(len(own) + len(other))
+    spectrum = rfft(other, size, axis=0)
+    scores, energies = np.zeros((2, len(firsts), size))
+    power = np.pad((other**2).sum(axis=1), (0, size - len(other)))
+    around = uniform_filter1d(power, length, mode="wrap", origin=-(length // 2))
+    for row, first in enumerate(firsts):
+        products = irfft((spectrum * rfft(own[first : first + length], size, axis=0).conj()).sum(axis=1), size)
+        scores[row], energies[row] = np.roll([products, around], len(own) - first, axis=1)
+    return scores, energies
+
+
+def _contenders(scores: Floats, energies: Floats) -> Ints:
+    """Return the best offset and those that rival it, or none if nothing stands out."""
+    peaks = find_peaks(scores, distance=SAME_PEAK_HOPS)[0]
+    peaks = peaks[np.argsort(-scores[peaks])]
+    if not len(peaks) or scores[peaks[0]] < LEAST_PEAK * scores.std():
+        return peaks[:0]
+    # A loop scores less where less of it overlaps, so rivals are also judged against what they overlap.
+    heights, fits = scores[peaks] / scores[peaks[0]], scores[peaks] / np.sqrt(energies[peaks].clip(1e-9))
+    return peaks[(heights > RIVAL_SHARE) | ((heights > 0.3) & (fits > RIVAL_SHARE * fits[0]))][:MOST_CONTENDERS]
+
+
+def _liveliest(rises: Floats) -> tuple[Ints, int]:
     """Return the first hops of stretches, and their length: all, or the liveliest in each part of a long recording."""
     count = -(-len(rises) // STRETCH_HOPS)
     length = len(rises) // count
@@ -159,8 +178,8 @@ def _liveliest(rises: Floats) -> tuple[np.ndarray, int]:
     return length * np.array([part[power[part].argmax()] for part in parts]), length
 
 
-def _sharpen(one: Sound, other: Sound, first: int, length: int, lag: int) -> tuple[float, float] | None:
-    """Return a moment's seconds into both sounds, if their waveforms match near `lag`. All arguments are samples."""
+def _sharpen(one: Sound, other: Sound, first: int, length: int, lag: int) -> tuple[float, ...] | None:
+    """Return a moment's seconds into both sounds and its sharpness, if the waveforms match near `lag` samples."""
     first, end = max(first, -lag, 0), min(first + length + 256, len(one.samples), len(other.samples) - lag)
     if end - first < 4 * REACH_SAMPLES:
         return None
@@ -178,13 +197,14 @@ def _sharpen(one: Sound, other: Sound, first: int, length: int, lag: int) -> tup
     plain = irfft(cross, size)[near] / np.linalg.norm(own) / np.linalg.norm(theirs)
     best = int(abs(phased).argmax())
     beside = phased[(abs(near - near[best]) > 4) & (abs(near - near[best]) < HOP)]
-    if abs(phased[best]) < LEAST_SHARPNESS * beside.std():
+    sharpness = abs(phased[best]) / (beside.std() + 1e-12)
+    if sharpness < LEAST_SHARPNESS:
         # A beep has too few frequencies for a sharp peak.
         best = int(abs(plain).argmax())
         if abs(plain[best]) < LEAST_LIKENESS:
             return None
     centre = first + float(np.average(np.arange(len(own)), weights=own**2))
-    return centre / SOUND_HZ, (centre + lag + near[best]) / SOUND_HZ
+    return centre / SOUND_HZ, (centre + lag + near[best]) / SOUND_HZ, max(sharpness, LEAST_SHARPNESS)
 
 
 def _fit_without_echoes(own: Floats, other: Floats) -> Clock:

@@ -60,12 +60,9 @@ class MatchTimestamps(Node):
             usable = ["timecode"]
         if not usable:
             lacking = ", ".join(name for name, own in stamps.items() if self.source not in own)
-            fault = (
-                "times say nothing of when they started"
-                if self.source == "auto"
-                else f"{lacking} have no {self.source}"
-            )
-            raise InputError(f"The videos' {fault}. Give a table, or match by sound, a flash or the motion.")
+            nothing = "The videos' times say nothing of when they started"
+            fault = nothing if self.source == "auto" else f"There is no {self.source} in {lacking}"
+            raise InputError(f"{fault}. Give a table, or match by sound, a flash or the motion.")
         source, clocks = usable[0], {}
         first = next(iter(stamps.values()))[source]
         for name, own in stamps.items():
