@@ -7,7 +7,7 @@ from time import process_time
 
 import numpy as np
 
-from benchmarks.measuring import BALANCE, Row, best_seconds
+from benchmarks.measuring import BALANCE, Row
 from graph_engine import Each, Graph
 from mocap_core import Motion
 from mocap_nodes.editing.find_contacts import FindContacts
@@ -34,20 +34,20 @@ def cmu_clips() -> Iterator[Row]:
     for kind, seen in (("development", True), ("other", False)):
         chosen = [motion for name, motion in clips.items() if (name in SEEN.split()) == seen]
         yield from _locking(f"{len(chosen)} {kind} CMU clips", chosen)
-    take = clips["86_01"]
-    longer = take.replace(
-        times=np.arange(10 * len(take.times)) / 120,
-        **{
-            name: np.concatenate([getattr(take, name), getattr(take, name)[::-1]] * 5)
-            for name in ("translations", "rotations")
-        },
-    )
-    short, long = (
-        best_seconds(lambda motion=motion: LockFeet().process(motion), repeats=2) for motion in (take, longer)
-    )
-    cost = 1000 * short / len(take.times)
-    yield Row("finding contacts and locking, a frame", f"{cost:.2f} ms", "under 1 ms", cost < 1)
-    yield Row("a take ten times as long", f"{long / short:.1f}x", "at most 13x", long / short <= 13)
+    # Both takes are too large for the processor's caches, which would flatter the shorter.
+    short, long = (_seconds_a_frame(clips["86_01"], trips) for trips in (1, 10))
+    yield Row("finding contacts and locking, a frame", f"{1000 * short:.2f} ms", "under 1 ms", short < 0.001)
+    yield Row("a take ten times as long", f"{10 * long / short:.1f}x", "at most 13x", long / short <= 1.3)
+
+
+def _seconds_a_frame(take: Motion, trips: int) -> float:
+    """Return the processor time for each frame of a take that is played forth and back so many times."""
+    frames = np.tile(np.r_[: len(take.times), len(take.times) - 1 : -1 : -1], trips)
+    times = np.arange(len(frames)) * take.times[1]
+    motion = take.replace(times=times, translations=take.translations[frames], rotations=take.rotations[frames])
+    start = process_time()
+    LockFeet().process(motion)
+    return (process_time() - start) / len(frames)
 
 
 def _locking(what: str, clips: list[Motion]) -> Iterator[Row]:
@@ -60,7 +60,7 @@ def _locking(what: str, clips: list[Motion]) -> Iterator[Row]:
         moves.append(feet.moved_mm(motion, locked).ravel())
         lowest.append([1000 * feet.joints(one, "foot", "toes")[..., 1].min() for one in (motion, locked)])
         before, after = (abs(np.diff(feet.knee_degrees(one), axis=0)).max() for one in (motion, locked))
-        knees.append(after / before)
+        knees.append(after - before)
     for judge, slides in (("the detector", own), ("another judge", judged)):
         before, after = np.transpose(slides)
         figure = f"{np.sum(before >= 5)} to {np.sum(after >= 5)}; worst {before.max():.0f} to {after.max():.1f} mm"
@@ -71,7 +71,7 @@ def _locking(what: str, clips: list[Motion]) -> Iterator[Row]:
     yield Row("the lowest foot joint", f"{before:.0f} to {after:.0f} mm", "above the floor", after > 0)
     moved = np.concatenate(moves)
     yield Row("joints moved: mean, 99th percentile", f"{moved.mean():.0f}, {np.percentile(moved, 99):.0f} mm")
-    yield Row("a clip's quickest knee, over its own: median, worst", f"{np.median(knees):.2f}x, {max(knees):.2f}x")
+    yield Row("degrees added to a clip's largest knee step: median, worst", f"{np.median(knees):.1f}, {max(knees):.1f}")
 
 
 def spacetime() -> Iterator[Row]:

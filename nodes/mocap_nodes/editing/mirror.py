@@ -5,7 +5,7 @@ pose and the joints' axes need not be symmetric, and the skeleton stays as it is
 """
 
 import re
-from typing import Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -39,7 +39,7 @@ class Mirror(Node):
     axis: Literal["x", "z"] = Field("x", description="The axis of the world that is reversed, about its zero.")
     roles: dict[str, str] = Field({}, description=ROLES_HELP)
 
-    def process(self, take: Sided) -> Sided:
+    def process(self, take: Annotated[Sided, "A humanoid, or named points."]) -> Annotated[Sided, "Its image."]:
         if not self.enabled:
             return take
         if isinstance(take, Motion):

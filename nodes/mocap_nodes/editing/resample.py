@@ -1,6 +1,7 @@
 """Changing the frame rate. Going down, a zero-phase low-pass first removes what the new rate cannot hold."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 import scipy
@@ -27,7 +28,7 @@ class Resample(Node):
 
     rate: float | None = Field(None, ge=0.01, le=1e5, description="Frames a second. By default nothing changes.")
 
-    def process(self, take: Sampled) -> Sampled:
+    def process(self, take: Annotated[Sampled, "At any rate, even or not."]) -> Annotated[Sampled, "At the new rate."]:
         if self.rate is None:
             return take
         count = math.floor((take.times[-1] - take.times[0] + SAME_TIME_SECONDS) * self.rate) + 1

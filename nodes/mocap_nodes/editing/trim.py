@@ -1,6 +1,6 @@
 """Cutting a take."""
 
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -21,7 +21,7 @@ class Trim(Node):
     end: float | None = Field(None, description="Seconds. A frame at this time is kept. By default the last frame.")
     from_zero: bool = Field(False, description="Shift the times so that the first kept frame is at 0.")
 
-    def process(self, take: Sampled) -> Sampled:
+    def process(self, take: Annotated[Sampled, "The whole take."]) -> Annotated[Sampled, "The kept part."]:
         times = take.times
         start, end = times[0] if self.start is None else self.start, times[-1] if self.end is None else self.end
         kept = slice(*np.searchsorted(times, [start - SAME_TIME_SECONDS, end + SAME_TIME_SECONDS]))
