@@ -69,9 +69,8 @@ def _agrees(path: Path, motion: Motion) -> bool:
     miss = np.linalg.norm(played["places"][:, joints] - truth, axis=-1).max()
     late = np.abs(played["seconds"] - (motion.times[frames] - motion.times[0])).max()
     good = bool(miss < MOST_METRES and late < MOST_SECONDS)
-    print(
-        f"{path.name:24} joints within {1000 * miss:.3f} mm, times within {1000 * late:.3f} ms: {'ok' if good else 'FAILED'}"
-    )
+    verdict = "ok" if good else "FAILED"
+    print(f"{path.name:24} joints within {1000 * miss:.3f} mm, times within {1000 * late:.3f} ms: {verdict}")
     return good
 
 

@@ -9,8 +9,9 @@ from scipy.spatial.transform import Rotation
 from graph_engine import InputError
 from mocap_core.arrays import Floats
 from mocap_core.body import SIDES
-from mocap_core.formats.meshes import Mesh, capsule, join_meshes, loft, to_pixels, unit
+from mocap_core.formats.meshes import Mesh, capsule, join_meshes, loft, to_pixels
 from mocap_core.roles import ARM, LEG, Roles, find_roles, side_of
+from mocap_core.rotations import unit
 from mocap_core.t_pose import stands_at_rest, t_pose
 from mocap_core.types.characters import Character
 from mocap_core.types.motion import Motion, Skeleton
@@ -73,7 +74,7 @@ def build_figure(subject: Skeleton | Motion) -> dict[str, Mesh]:
         owners = np.where(mesh.blend > 0.5, mesh.joints[:, 1], mesh.joints[:, 0])
         back = turns[owners].inv()
         vertices = rest[owners] + back.apply(mesh.vertices - places[owners])
-        return mesh._replace(vertices=vertices, normals=back.apply(mesh.normals), blend=1.0 * (mesh.blend > 0.5))
+        return mesh._replace(vertices=vertices, normals=back.apply(mesh.normals), blend=mesh.blend.round())
 
     return {tint: at_rest(mesh) for tint, mesh in _dress(standing, roles, detached).items()}
 

@@ -64,6 +64,10 @@ def t_pose(skeleton: Skeleton, roles: Roles, motion: Motion | None = None) -> Fl
         body = Rotation.from_quat(turns[back[0]])
         for parts, direction in ((ARM, outward), (LEG, -_UP)):
             upper, lower, end = (f"{side}_{part}" for part in parts)
+            twin, its_end = (f"left_{part}" for part in parts[:2])
+            if not standing and _cosine(between(twin, its_end), between(upper, lower)) < -SAME_AXIS_COSINE:
+                # This rig mirrors all three axes of its right side's joints.
+                set_turn(joints[upper], Rotation.from_rotvec(np.pi * _LEFT) * Rotation.from_quat(turns[joints[twin]]))
             hinge = np.cross(direction, _FORWARD if parts is ARM else -_FORWARD)
             for start, stop in ((upper, lower), (lower, end)):
                 aim(joints[start], between(start, stop), direction)

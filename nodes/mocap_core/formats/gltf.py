@@ -1,6 +1,6 @@
 """Writes binary glTF 2.0: an animation on a character's own file, or on a figure that is skinned to its joints."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +12,8 @@ from mocap_core.formats.frames import STILL_METRES, distinct_names, sliding_join
 from mocap_core.formats.gltf_builder import GlbBuilder
 from mocap_core.formats.gltf_file import GltfFile, Json
 from mocap_core.formats.gltf_rig import Rig
-from mocap_core.formats.meshes import Mesh, unit
-from mocap_core.rotations import make_continuous
+from mocap_core.formats.meshes import GAMMA, Mesh, vertex_normals
+from mocap_core.rotations import make_continuous, unit
 from mocap_core.types.characters import Character
 from mocap_core.types.motion import Motion
 
@@ -32,7 +32,7 @@ def write_glb(path: Path, motion: Motion, warn: Callable[[str], None], character
     if character is not None:
         check_fit(motion, character)
     if character is None or character.source is None:
-        builder, curves = _on_figure(motion)
+        builder, curves = _on_new_file(motion, character)
     else:
         builder, curves = _on_own_file(motion, GltfFile(path, character.source.tobytes()))
     builder.json["animations"] = [_animation(builder, motion.times, curves)]
@@ -46,12 +46,12 @@ def check_fit(motion: Motion, character: Character) -> None:
         raise InputError("The motion is not of the character's skeleton. Put retargeting.retarget_motion between them.")
 
 
-def _on_figure(motion: Motion) -> tuple[GlbBuilder, _Curves]:
-    skeleton = motion.skeleton
+def _on_new_file(motion: Motion, character: Character | None) -> tuple[GlbBuilder, _Curves]:
+    skeleton = motion.skeleton if character is None else character.skeleton
     count = len(skeleton.names)
     *names, armature, figure = distinct_names([*skeleton.names, "Armature", "Figure"])
     nodes: list[Json] = [{"name": name, "translation": at} for name, at in zip(names, skeleton.offsets.tolist())]
-    for joint in np.flatnonzero(np.isfinite(skeleton.tips).all(axis=1)):
+    for joint in np.flatnonzero(np.isfinite(skeleton.tips).all(axis=1)).tolist():
         nodes[joint]["extras"] = {"tip": skeleton.tips[joint].tolist()}
     nodes += [{"name": armature}, {"name": figure, "mesh": 0, "skin": 0}]
     for joint, parent in enumerate(skeleton.parents):
@@ -59,18 +59,18 @@ def _on_figure(motion: Motion) -> tuple[GlbBuilder, _Curves]:
     # Matrices are stored column by column, so the translation is the last row.
     unbind = np.tile(np.eye(4), (count, 1, 1))
     unbind[:, 3, :3] -= skeleton.rest_pose().world()[0]
-    meshes = build_figure(motion)
     builder = GlbBuilder({"asset": {"version": "2.0", "generator": "Kinegraph"}})
+    materials, primitives = zip(*_surfaces(builder, motion, character))
     builder.json.update(
         scene=0,
         scenes=[{"nodes": [count, count + 1]}],
         nodes=nodes,
         skins=[{"joints": list(range(count)), "inverseBindMatrices": builder.add(unbind)}],
-        materials=[_material(tint) for tint in meshes],
-        meshes=[{"name": figure, "primitives": [_primitive(builder, *item) for item in enumerate(meshes.values())]}],
+        materials=materials,
+        meshes=[{"name": figure, "primitives": [one | {"material": n} for n, one in enumerate(primitives)]}],
     )
     curves = {}
-    for joint, slides in enumerate(sliding_joints(motion)):
+    for joint, slides in enumerate(sliding_joints(motion.replace(skeleton=skeleton))):
         curves[joint, "rotation"] = motion.rotations[:, joint]
         if slides:
             curves[joint, "translation"] = motion.translations[:, joint]
@@ -89,24 +89,37 @@ def _on_own_file(motion: Motion, file: GltfFile) -> tuple[GlbBuilder, _Curves]:
     return builder, curves
 
 
-def _material(tint: str) -> Json:
-    surface = {"baseColorFactor": [*COLOURS[tint], 1.0], "metallicFactor": 0.0, "roughnessFactor": 0.55}
-    return {"name": tint, "pbrMetallicRoughness": surface}
+def _surfaces(builder: GlbBuilder, motion: Motion, character: Character | None) -> Iterator[tuple[Json, Json]]:
+    """Yield a material and a primitive for each of a figure's tints, or one of each for a character."""
+    if character is None:
+        for tint, mesh in build_figure(motion).items():
+            weights = np.column_stack([1 - mesh.blend, mesh.blend])
+            yield _material(tint, COLOURS[tint]), _primitive(builder, mesh, mesh.normals, weights)
+    else:
+        normals = vertex_normals(character.vertices, character.triangles)
+        primitive = _primitive(builder, character, normals, character.weights)
+        primitive["attributes"]["COLOR_0"] = builder.add((character.colours / 255) ** GAMMA, target=_VERTICES)
+        yield _material("skin", (1.0, 1.0, 1.0)), primitive
 
 
-def _primitive(builder: GlbBuilder, material: int, mesh: Mesh) -> Json:
-    # Multiples of 1/256 add up to exactly one in single precision. A joint with no weight must be given as 0.
-    blend = np.round(mesh.blend * 256) / 256
-    weights = np.pad(np.column_stack([1 - blend, blend]), ((0, 0), (0, 2)))
-    joints = np.where(weights > 0, np.pad(mesh.joints, ((0, 0), (0, 2))), 0)
+def _material(name: str, colour: tuple[float, float, float]) -> Json:
+    surface = {"baseColorFactor": [*colour, 1.0], "metallicFactor": 0.0, "roughnessFactor": 0.55}
+    return {"name": name, "pbrMetallicRoughness": surface}
+
+
+def _primitive(builder: GlbBuilder, mesh: Mesh | Character, normals: Floats, weights: Floats) -> Json:
+    # Multiples of a power of two add up to exactly one in single precision. A joint with no weight must be given as 0.
+    padding = (0, 0), (0, -weights.shape[1] % 4)
+    weights = np.pad(np.diff(np.round(np.cumsum(weights, axis=1) * 2**16) / 2**16, prepend=0), padding)
+    joints = np.where(weights > 0, np.pad(mesh.joints, padding), 0)
     attributes = {
         "POSITION": builder.add(mesh.vertices, target=_VERTICES, bounded=True),
-        "NORMAL": builder.add(mesh.normals, target=_VERTICES),
-        "JOINTS_0": builder.add(joints, "<u2", _VERTICES),
-        "WEIGHTS_0": builder.add(weights, target=_VERTICES),
+        "NORMAL": builder.add(normals, target=_VERTICES),
     }
-    indices = builder.add(mesh.triangles.ravel(), "<u4", _INDICES)
-    return {"attributes": attributes, "indices": indices, "material": material}
+    for group in range(weights.shape[1] // 4):
+        attributes[f"JOINTS_{group}"] = builder.add(joints[:, 4 * group :][:, :4], "<u2", _VERTICES)
+        attributes[f"WEIGHTS_{group}"] = builder.add(weights[:, 4 * group :][:, :4], target=_VERTICES)
+    return {"attributes": attributes, "indices": builder.add(mesh.triangles.ravel(), "<u4", _INDICES)}
 
 
 def _animation(builder: GlbBuilder, times: Floats, curves: _Curves) -> Json:

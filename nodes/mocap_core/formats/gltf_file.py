@@ -136,7 +136,7 @@ class GltfFile:
         length, kind = struct.unpack_from("<I4s", content, 12)
         if kind != b"JSON" or 20 + length > len(content):
             raise self.damaged("byte 12", "the first chunk is not whole JSON")
-        if content[24 + length : 28 + length] == b"BIN\0":
+        if bytes(content[24 + length : 28 + length]) == b"BIN\0":
             self._chunk = content[28 + length :][: struct.unpack_from("<I", content, 20 + length)[0]]
         return str(content[20 : 20 + length], "utf-8-sig", "replace").rstrip("\0")
 

@@ -17,12 +17,14 @@ from mocap_core.formats.gltf_file import GltfFile
 from mocap_core.formats.gltf_rig import Rig
 from mocap_core.formats.gltf_schema import Sampler
 from mocap_core.formats.gltf_skin import Skin, read_skin
-from mocap_core.formats.meshes import unit
+from mocap_core.rotations import unit
 from mocap_core.types.characters import Character
 from mocap_core.types.motion import Motion, Skeleton
 
 LEAST_RATE, BAKING_RATE, MOST_RATE = 20, 30, 240
 """Hz. Curves with keys further apart than the first are sampled at the second, and none faster than the third."""
+SAMPLED_SHARE = 10
+"""One in this many of the most frames may lie between keys, since a tiny file can ask for any number of those."""
 NODE_FRAMES_AT_ONCE = 200_000
 _TYPES = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}
 
@@ -136,6 +138,8 @@ def _frame_times(file: GltfFile, curves: dict[tuple[int, str], _Curve], most: in
         if step > 1 / LEAST_RATE:
             step /= np.ceil(step * BAKING_RATE - 1e-3)
         parts = np.maximum(np.round(gaps / step), 1)
+    if parts.sum() - len(keys) > most // SAMPLED_SHARE:
+        raise file.too_large(f"{most // SAMPLED_SHARE:,} frames of this skeleton to fill in between its keys")
     if parts.sum() >= most:
         raise file.too_large(f"{most:,} frames of this skeleton")
     return np.interp(np.arange(parts.sum() + 1), np.concatenate([[0], np.cumsum(parts)]), keys)

@@ -14,7 +14,7 @@ from mocap_core.arrays import Floats
 from mocap_core.formats.frames import distinct_names
 from mocap_core.formats.gltf_file import GltfFile
 from mocap_core.formats.gltf_schema import Node, Skin
-from mocap_core.formats.meshes import unit
+from mocap_core.rotations import unit
 from mocap_core.types.motion import Motion, Skeleton
 
 MOST_JOINTS = 2000

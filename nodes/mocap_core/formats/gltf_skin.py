@@ -16,7 +16,7 @@ from mocap_core.formats.meshes import GAMMA, to_pixels
 
 MOST_VERTICES = 1_000_000
 MOST_TRIANGLES = 2_000_000
-MOST_PIECES = 10_000
+MOST_PIECES = 2000
 MOST_TEXELS = 8192**2
 """A larger picture stays in the file, but gives the vertices no colour."""
 KEPT_TEXELS_ACROSS = 512

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mocap_core.arrays import Floats, Ints, Pixels
+from mocap_core.rotations import unit
 
 AROUND = 20
 """Vertices in a ring."""
@@ -26,14 +27,19 @@ class Mesh(NamedTuple):
     """(vertex,): the second joint's share."""
 
 
-def unit(vectors: Floats) -> Floats:
-    """Scale vectors (..., 3) to length one. Zero stays zero."""
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
-
-
 def to_pixels(linear: Floats) -> Pixels:
     """Return linear colours from 0 to 1 as a screen's bytes."""
     return np.round(255 * np.clip(linear, 0, 1) ** (1 / GAMMA)).astype(np.uint8)
+
+
+def vertex_normals(vertices: Floats, triangles: Ints) -> Floats:
+    """Return the unit normals of a smooth surface."""
+    corners = vertices[triangles]
+    normals = np.zeros_like(vertices)
+    np.add.at(normals, triangles, np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, np.newaxis])
+    # A vertex with no area around it has no normal of its own.
+    normals[~normals.any(axis=1)] = 0.0, 1.0, 0.0
+    return unit(normals)
 
 
 def loft(centres: Floats, radii: Floats, first: Floats, second: Floats, joints: Ints, blend: Floats) -> Mesh:
@@ -52,12 +58,8 @@ def loft(centres: Floats, radii: Floats, first: Floats, second: Floats, joints: 
     triangles = np.concatenate([np.stack(half, axis=-1).reshape(-1, 3) for half in halves])
     if np.cross(first, second) @ (centres[-1] - centres[0]) < 0:
         triangles = triangles[:, ::-1]
-    corners = vertices[triangles]
-    normals = np.zeros_like(vertices)
-    np.add.at(normals, triangles, np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, np.newaxis])
-    # A ring that has no area has no normal of its own.
-    normals[~normals.any(axis=1)] = 0.0, 1.0, 0.0
-    return Mesh(vertices, unit(normals), triangles, np.repeat(joints, counts, axis=0), np.repeat(blend, counts))
+    normals = vertex_normals(vertices, triangles)
+    return Mesh(vertices, normals, triangles, np.repeat(joints, counts, axis=0), np.repeat(blend, counts))
 
 
 def capsule(

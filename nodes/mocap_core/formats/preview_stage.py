@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from mocap_core.arrays import Floats, Ints, Pixels, kernel, readonly
-from mocap_core.formats.meshes import unit
+from mocap_core.rotations import unit
 
 FIELD_OF_VIEW = np.radians(30)
 LOOKING_DOWN = np.radians(14)
@@ -92,7 +92,7 @@ def draw_mesh(view: View, vertices: Floats, triangles: Ints, colours: Pixels) ->
 
 def draw_points(view: View, points: Floats, lines: Ints, colours: Pixels) -> Pixels:
     """Return a picture of balls joined by sticks, with their shadows. Unknown points are left out."""
-    picture, known = _empty_stage(view), np.isfinite(points).all(axis=1)
+    picture, known = _empty_stage(view), np.isfinite(points.sum(axis=1))
     radius = max(round(min(view.size) / 130), 1)
     shade = np.tile(SHADOW * np.array(FLOOR), (len(points), 1))
     for seen, tints in ((view.shadows(points), shade), (view.project(points), colours)):

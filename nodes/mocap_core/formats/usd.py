@@ -12,8 +12,8 @@ from graph_engine import InputError
 from mocap_core.figure import mannequin
 from mocap_core.formats.frames import distinct_names, frame_step, without_gaps
 from mocap_core.formats.gltf import check_fit
-from mocap_core.formats.meshes import GAMMA, unit
-from mocap_core.rotations import make_continuous
+from mocap_core.formats.meshes import GAMMA
+from mocap_core.rotations import make_continuous, unit
 from mocap_core.types.characters import Character
 from mocap_core.types.motion import Motion, Skeleton
 

@@ -181,9 +181,8 @@ class _Mapping:
             if event.hand == side and event.kind != "self":
                 wanted[frames] = palms[frames]
             elif event.hand == side and on_body:
-                own = performer.locate(
-                    *(part[frames] for part in self._source), performer.joint(event.role), event.place
-                )
+                own_places, own_turns = (part[frames] for part in self._source)
+                own = performer.locate(own_places, own_turns, performer.joint(event.role), event.place)
                 # The hands keep their attitudes in the end, whatever they are now.
                 now = self._turns if event.role.endswith("_hand") else turns
                 site = character.locate(places[frames], now[frames], character.joint(event.role), self._site(event))

@@ -94,7 +94,7 @@ def _level_feet(performer: Body, attitudes: Floats, flat: Bools) -> None:
 
 def _wanted_attitudes(performer: Body, character: Body, attitudes: Floats) -> dict[int, Floats]:
     """Return the attitudes (time, 4) of the character's joints that follow the performer's."""
-    wanted = {}
+    wanted: dict[int, Floats] = {}
     for role, chain in character.chains.items():
         if role not in ("spine", "neck") and (own := performer.chains.get(role)):
             wanted |= {joint: attitudes[:, own[min(index, len(own) - 1)]] for index, joint in enumerate(chain)}

@@ -18,7 +18,7 @@ class Footfalls(NamedTuple):
     slides: np.ndarray
     """How far the toe's joint, or the vertex on which a heel lands, gets from where it landed."""
     skin_slides: np.ndarray
-    """The same for the skin of the heel or the forefoot where it touches, which is whichever vertex is lowest from frame to frame."""
+    """The same for the skin of the heel or the forefoot, by whichever vertex is lowest from frame to frame."""
     hovers: np.ndarray
     """How high the lowest vertex gets."""
     sink: float
