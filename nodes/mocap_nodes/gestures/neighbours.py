@@ -9,13 +9,16 @@ from pydantic import Field
 
 from graph_engine import Data, InputError, Shape
 from mocap_core import Segment, Segments
-from mocap_core.arrays import Floats
-from mocap_nodes.gestures.dtw import warp
+from mocap_core.arrays import Floats, Ints
+from mocap_core.dtw import dtw_path
 from mocap_nodes.gestures.features import Features, Frames
 
 UNKNOWN = "unknown"
 MARGIN = 1.5
 """How much further from the examples a performance may be than they are from each other."""
+
+BAND = 0.25
+"""How far `dtw` lets two movements be out of step, as a share of their length."""
 
 Distance: TypeAlias = Literal["spline", "dtw"]
 Voters = Annotated[
@@ -94,6 +97,18 @@ def distances(states: Floats, examples: Floats, kind: Distance) -> Floats:
     squares = np.square(examples - states).sum(axis=-1)
     known = np.isfinite(squares).sum(axis=(1, 2))
     return np.where(known, np.sqrt(np.nansum(squares, axis=(1, 2)) / np.maximum(known, 1)), np.inf)
+
+
+def warp(states: Floats, example: Floats) -> tuple[float, Ints]:
+    """Align two (state, feature, axis) movements of one length, leaving out features that are NaN in either.
+
+    Returns the root mean square distance of a feature along the best path, and the example's state for each state.
+    """
+    count, shared = len(states), np.isfinite(states + example).all(axis=(0, 2))
+    if not shared.any():
+        return np.inf, np.arange(count)
+    distance, path = dtw_path(states[:, shared], example[:, shared], band=round(BAND * count), diagonal=2)
+    return distance / np.sqrt(2 * count * shared.sum()), path[np.searchsorted(path[:, 0], np.arange(count)), 1]
 
 
 def learn_limits(states: Floats, labels: Sequence[str], kind: Distance, least: Floats) -> Floats:

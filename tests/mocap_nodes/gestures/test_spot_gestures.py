@@ -193,8 +193,8 @@ def test_memory_stays_flat_through_a_movement_that_never_ends():
 def test_the_default_distance_compiles_nothing():
     script = (
         "from tests.mocap_nodes.gestures.performances import *\n"
-        "from mocap_nodes.gestures.dtw import _cheapest_path\n"
+        "from mocap_core.dtw import _fill\n"
         "take, labels = perform(['bow'])\n"
-        "print(names_of(spot(learn(take, labels), take)), _cheapest_path.signatures)"
+        "print(names_of(spot(learn(take, labels), take)), _fill.signatures)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).strip() == "['bow'] []"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mocap_nodes.gestures.dtw import warp
+from mocap_nodes.gestures.neighbours import warp
 
 
 def paths(last, row=0, column=0, weight=2):
