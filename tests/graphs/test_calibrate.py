@@ -1,3 +1,4 @@
+import shutil
 import tomllib
 
 import cv2
@@ -40,6 +41,13 @@ def test_real_stereo_photos_give_the_baseline_when_inner_corners_are_counted(dat
     cameras = read_back(tmp_path / "calibration.toml")
     assert np.linalg.norm(cameras["left"].position - cameras["right"].position) == pytest.approx(0.0832, abs=0.0005)
     assert "counting its inner corners" in (tmp_path / "report.html").read_text()
+
+
+def test_a_wrong_size_of_a_real_checkerboard_is_corrected(data, tmp_path):
+    for number in (1, 2, 3):
+        shutil.copy(data / f"calibration/checkerboard_stereo/left0{number}.jpg", tmp_path)
+    with pytest.raises(RunFailed, match="board=checkerboard columns=10 rows=7"):
+        calibrate(tmp_path, tmp_path / "out", board="checkerboard", columns=7, rows=5, square=0.025)
 
 
 def test_one_cameras_real_photos_give_its_lens(data, tmp_path):

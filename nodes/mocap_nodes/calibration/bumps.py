@@ -80,7 +80,8 @@ def _best_split(rig: BoardRig, index: int) -> tuple[float, float, float]:
     early = sums[FEWEST_MOMENTS - 1 : -FEWEST_MOMENTS]
     left = _unexplained(early) + _unexplained(sums[-1] - early)
     last = int(left.argmin()) + FEWEST_MOMENTS - 1
-    return float(1 - left.min() / (_unexplained(sums[-1:])[0] + 1e-12)), *rig.times[moments[last : last + 2]]
+    explained = float(1 - left.min() / (_unexplained(sums[-1:])[0] + 1e-12))
+    return explained, rig.times[moments[last]], rig.times[moments[last + 1]]
 
 
 def _unexplained(sums: Floats) -> Floats:

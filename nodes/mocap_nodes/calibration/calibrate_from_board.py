@@ -182,11 +182,11 @@ class CalibrateFromBoard(Node):
             times = common_times(session.tracks)
             wanted = np.array([self.floor + session.moving * session.tracks[0].times[0]])
             return times[nearest(times, wanted)][abs(times[nearest(times, wanted)] - wanted) < 0.5]
-        times = []
+        rests = []
         for track in session.tracks if self.floor == "auto" and session.moving else ():
             longest = sorted(track.rests(REST_SECONDS), key=lambda rest: rest[0] - rest[1])[:MOST_RESTS]
-            times += [track.times[(first + last) // 2] for first, last in longest]
-        return np.array(times)
+            rests += [track.times[(first + last) // 2] for first, last in longest]
+        return np.array(rests)
 
     def _world(self, rig: BoardRig) -> World:
         cameras, bodies = rig.found.cameras, rig.found.bodies

@@ -115,7 +115,7 @@ def closed_form(world: Floats, centred: Floats) -> Floats:
     x, y = centred[:, :1], centred[:, 1:]
     terms = np.linalg.lstsq(np.hstack([y * world, y, -x * world]), x[:, 0])[0]
     with np.errstate(all="ignore"):
-        rows = np.array([terms[:4] / np.linalg.norm(terms[:3]), [*terms[4:], 1] / np.linalg.norm(terms[4:])])
+        rows = np.array([terms[:4] / np.linalg.norm(terms[:3]), np.append(terms[4:], 1) / np.linalg.norm(terms[4:])])
     if not np.isfinite(rows).all():
         raise ValueError("its clicks lie on one line. Click each point where the picture shows it")
     x_scale = np.linalg.norm(terms[:3]) / np.linalg.norm(terms[4:])

@@ -259,5 +259,5 @@ class CalibrateFromWand(Node):
             if self.length
             else "The origin is the table's first corner, with X towards its second and Y up."
         )
-        seen, path = np.isfinite(found.errors()).any(axis=2).astype(np.int64), world.points(found.bodies.positions)
+        seen, path = np.isfinite(found.errors()[..., 0]).astype(np.int64), world.points(found.bodies.positions)
         return outcome.replace(views=tuple(views), shared=seen @ seen.T, path=path[np.isfinite(path[:, 0])])

@@ -61,7 +61,7 @@ def find_charuco(grey: Pixels, board: Board, detector: cv2.aruco.CharucoDetector
     side = np.median(np.linalg.norm(outlines - np.roll(outlines, 1, axis=1), axis=2).min(axis=1)) / board.marker
     # The window must stay clear of the markers, whose own corners would pull on it.
     corners = np.full((len(board.corners()), 2), np.nan)
-    corners[numbers.ravel()] = _refined(grey, rough, scale, side * (1 - board.marker) / 2)
+    corners[numbers.ravel().astype(int)] = _refined(grey, rough, scale, side * (1 - board.marker) / 2)
     return corners
 
 

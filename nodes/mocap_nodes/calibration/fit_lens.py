@@ -30,7 +30,7 @@ PRIORS = {
 NOISE_ALLOWANCE = 3.0
 """Neighbouring corners share much of their error, so each says less than its scatter suggests."""
 LEAST_NOISE_PIXELS = 0.05
-MOST_VIEWS, VIEWS_FOR_GUESS = 60, 8
+MOST_VIEWS, VIEWS_FOR_GUESS = 60, 6
 ALIKE_PIXELS = 6.0
 FISHEYE_GAIN = 0.85
 """The share of the ordinary model's error below which the fisheye model is chosen."""

@@ -105,7 +105,7 @@ class _Search:
         """Return the largest checkerboard that several pictures show."""
         sizes: Counter[tuple[int, int]] = Counter()
         for name, grey in self._samples():
-            size = _checker_size(grey) or next((own for own in self._readings[:2] if self._shows(grey, own)), None)
+            size = self._first_shown(grey, self._readings[:2]) or self._any_size(grey)
             self._keep(len(cv2.aruco.ArucoDetector(markers_of("DICT_4X4_50")).detectMarkers(grey)[2]), grey)
             if size:
                 size = next((own for own in self._readings if sorted(own) == sorted(size)), size)
@@ -115,23 +115,36 @@ class _Search:
                     break
         if not sizes:
             return None
-        # A board that is partly hidden looks smaller, so the larger sizes are the true ones.
-        best = max(sizes, key=lambda size: (sizes[size] > 1 or size in self._readings, size[0] * size[1]))
+        # A partly hidden board looks smaller, so a size counts by its area.
+        best = max(sizes, key=lambda size: sizes[size] * size[0] * size[1] * (2 if size in self._readings else 1))
         if best not in self._readings and self._marked():
             return None
         return self._stated.replace(columns=best[0], rows=best[1])
 
-    def _shows(self, grey: Pixels, size: tuple[int, int]) -> bool:
-        return find_checkerboard(grey, self._stated.replace(columns=size[0], rows=size[1]), thorough=False) is not None
+    def _first_shown(self, grey: Pixels, sizes: list[tuple[int, int]]) -> tuple[int, int] | None:
+        for columns, rows in sizes:
+            if find_checkerboard(grey, self._stated.replace(columns=columns, rows=rows), thorough=False) is not None:
+                return columns, rows
+        return None
+
+    def _any_size(self, grey: Pixels) -> tuple[int, int] | None:
+        """Return the squares along the longer and the shorter side of whatever checkerboard a picture shows."""
+        small = shrunk(grey, CHECKER_PIXELS)[0]
+        whole, _, grid = cv2.findChessboardCornersSBWithMeta(small, (3, 3), cv2.CALIB_CB_LARGER)
+        if not whole:
+            return None
+        # This search can take the board's rim for one more row.
+        long, short = max(grid.shape) + 1, min(grid.shape) + 1
+        return self._first_shown(grey, [(long, short), (long, short - 1), (long - 1, short)]) or (long, short)
 
     def anything(self) -> Board | None:
         """Return any other board that the most promising pictures show."""
         if marked := self._marked():
             return marked
-        sizes = [size for _, grey in self._promising if (size := _checker_size(grey))]
+        sizes = [size for _, grey in self._promising if (size := self._any_size(grey))]
         if not sizes:
             return None
-        columns, rows = max(sizes, key=lambda size: size[0] * size[1])
+        columns, rows = max(sizes, key=lambda size: sizes.count(size) * size[0] * size[1])
         return self._stated.replace(kind="checkerboard", columns=columns, rows=rows)
 
     def _marked(self) -> Board | None:
@@ -158,9 +171,3 @@ def _board_of(layouts: list[Layout], stated: Board) -> Board:
         inverted=inverted,
         white_first=white_first,
     )
-
-
-def _checker_size(grey: Pixels) -> tuple[int, int] | None:
-    """Return the squares along the longer and the shorter side of whatever checkerboard a picture shows."""
-    whole, _, grid = cv2.findChessboardCornersSBWithMeta(shrunk(grey, CHECKER_PIXELS)[0], (3, 3), cv2.CALIB_CB_LARGER)
-    return (max(grid.shape) + 1, min(grid.shape) + 1) if whole else None

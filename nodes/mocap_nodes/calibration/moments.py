@@ -30,7 +30,7 @@ class Track(NamedTuple):
 
     def seen(self) -> Bools:
         """Tell which frames show any point."""
-        return np.isfinite(self.pixels[..., 0]).any(axis=1)
+        return np.isfinite(self.pixels[..., 0]).sum(axis=1) > 0
 
     def later(self, seconds: float) -> "Track":
         """Return the track with its times moved."""

@@ -72,7 +72,9 @@ def evidence_of(name: str, size: tuple[int, int], pixels: Floats) -> Evidence:
     """Describe what a camera saw in all its pictures, (picture, point, 2), before anything is fitted."""
     cells = np.maximum(np.round(np.divide(size, max(size)) * CELLS), 1).astype(int)
     seen = np.isfinite(pixels[..., 0])
-    covered = np.histogram2d(*pixels[seen].T, bins=cells, range=[(-1, side) for side in size])[0].T > 0
+    columns, rows = np.clip(pixels[seen] / size * cells, 0, cells - 1).astype(int).T
+    covered = np.zeros(cells[::-1], bool)
+    covered[rows, columns] = True
     return Evidence(name=name, size=size, pictures=len(pixels), sightings=int(seen.any(axis=1).sum()), covered=covered)
 
 

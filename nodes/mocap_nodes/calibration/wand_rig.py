@@ -44,7 +44,9 @@ def place_bars(cameras: Sequence[Camera], views: Views, length: float) -> tuple[
     for pair in combinations(range(len(cameras)), 2):
         for ends in _both_pairings([cameras[index] for index in pair], views.pixels[list(pair)])[0]:
             middle, along = ends.mean(axis=1, keepdims=True), ends[:, 1:] - ends[:, :1]
-            ends = middle + [[-0.5], [0.5]] * along * length / (np.linalg.norm(along, axis=2, keepdims=True) + 1e-12)
+            ends = middle + np.array([[-0.5], [0.5]]) * along * length / (
+                np.linalg.norm(along, axis=2, keepdims=True) + 1e-12
+            )
             cost = np.where(
                 np.isfinite(middle[:, 0, 0]), _costs(cameras, views.pixels, ends).min(axis=2).sum(axis=0), np.inf
             )

@@ -64,8 +64,8 @@ def table_corners(tracks: Sequence[Track]) -> Floats:
             groups.append([start, end, 1])
     places: list[Floats] = []
     for start, end, _ in (group for group in groups if group[2] > 1):
-        place = np.ma.median(np.ma.masked_invalid(views_at(tracks, np.linspace(start, end, 15)).pixels), axis=1)
-        place = place.filled(np.nan)[:, 0]
+        views = views_at(tracks, np.linspace(start, end, 15)).pixels[:, :, 0]
+        place = np.array([np.nanmedian(own, axis=0) if np.isfinite(own).any() else own[0] for own in views])
         again = places and not np.any(np.linalg.norm(place - places[-1], axis=1) > CORNERS_APART_PIXELS)
         places = [*(places[:-1] if again else places), place]
     return np.reshape(places[-3:], (-1, len(tracks), 2)).transpose(1, 0, 2)
