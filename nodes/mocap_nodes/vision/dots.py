@@ -20,6 +20,7 @@ Labels = NDArray[np.int32]
 
 NOISE_DEVIATIONS = 6.0
 """A candidate stands out by at least this many standard deviations of the noise."""
+FLOOR_DEVIATIONS = 3.0
 OPENING_PER_DOT = 1.5
 """The opening is this many of the largest dots wide, so what it leaves of smooth glare is too wide for a dot."""
 MOST_ELONGATION = 3.5
@@ -47,11 +48,10 @@ def find_dots(pixels: Pixels, look: DotLook) -> Blobs:
     grey = np.asarray(cv2.GaussianBlur(cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY), (3, 3), 0), np.uint8)
     side = int(OPENING_PER_DOT * look.largest) | 1
     high = np.asarray(cv2.morphologyEx(grey, cv2.MORPH_TOPHAT, np.ones((side, side), np.uint8)), np.uint8)
+    noise = _noise_of(grey)
     # An opening follows the troughs of the noise, so the high-pass has a floor above zero.
-    stride = max(1, min(high.shape) // 48)
-    counts = np.bincount(high[::stride, ::stride].ravel()).cumsum()
-    low, floor = np.searchsorted(counts, (0.16 * counts[-1], 0.5 * counts[-1])).tolist()
-    places = np.flatnonzero(high >= floor + max(look.contrast, min(NOISE_DEVIATIONS * (floor - low), 2 * floor)))
+    floor = round(FLOOR_DEVIATIONS * noise)
+    places = np.flatnonzero(high >= min(floor + math.ceil(max(look.contrast, NOISE_DEVIATIONS * noise)), 255))
     places = places[np.argsort(255 - high.ravel()[places], kind="stable")]
 
     labels, outlines = np.zeros(grey.shape, np.int32), np.empty((len(places), 6))
@@ -74,6 +74,12 @@ def find_dots(pixels: Pixels, look: DotLook) -> Blobs:
         colours=pixels[rows, columns].astype(float),
         boxes=np.hstack([np.rint(positions - (sizes - 1) / 2), sizes]).astype(np.int64),
     )
+
+
+def _noise_of(grey: Pixels) -> float:
+    """Return the standard deviation of a picture's noise, from the median difference between pixels three apart."""
+    rows = grey[:: max(1, len(grey) // 16)].astype(np.int16)
+    return 1.05 * float(np.median(np.abs(rows[:, 3:] - rows[:, :-3]))) if grey.shape[1] > 3 else 0.0
 
 
 @kernel

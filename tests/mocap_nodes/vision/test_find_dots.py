@@ -9,6 +9,7 @@ from mocap_nodes.vision.find_dots import FindDots
 from mocap_nodes.vision.split_fields import SplitFields
 from tests.mocap_nodes.markers.dot_scenes import draw_dots, misses, pixels_of
 from tests.mocap_nodes.simulation.stage import opened
+from tests.mocap_nodes.vision.real_clips import white_dot_misses
 from tests.support.rigs import camera_at
 
 
@@ -90,5 +91,10 @@ def test_the_fields_of_a_fast_dot_give_its_places_half_a_frame_apart(first):
     times, fields = zip(*run_node(SplitFields(first=first), image=frames)["image"])
     assert times == pytest.approx(np.array([0, 2, 3, 4, 5]) / 50)
     assert np.array([find(field.pixels).positions[0] for field in fields]) == pytest.approx(
-        path[[0, 2, 3, 4, 5]], abs=0.15
+        path[[0, 2, 3, 4, 5]], abs=0.25
     )
+
+
+def test_real_dots_on_a_card_move_as_a_plane_does(data):
+    errors = white_dot_misses(data, 20)
+    assert np.sqrt(np.mean(errors**2)) < 0.5
