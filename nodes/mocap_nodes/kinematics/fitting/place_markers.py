@@ -37,7 +37,7 @@ MOST_LEVELLING = np.radians(30)
 
 _UP = np.array([0.0, 1.0, 0.0])
 _REMEDY = "Say where markers are under `places`, such as PV1: left_asis, or use the ready graph `gym_to_bvh`."
-_PARTS = {"head": ("Head",), "chest": ("Spine2", "LeftShoulder", "RightShoulder")} | {
+_PARTS = {"head": ("Head",), "chest": ("Spine2", "LeftShoulder", "RightShoulder", "LeftArm", "RightArm")} | {
     f"{side} arm": tuple(side.title() + joint for joint in ("Arm", "ForeArm", "Hand")) for side in SIDES
 }
 
@@ -92,7 +92,7 @@ class PlaceMarkers(Node):
         places = find_landmarks(every, self.places)
         landmarks = {name: place for name, place in places.items() if place}
         if lacking := _lacking({name: place for name, place in landmarks.items() if name in names}):
-            complaint = f"Too few markers with known names are on the {' and the '.join(lacking)} to fit a skeleton."
+            complaint = f"Too few markers with known names are on the {', '.join(lacking)} to fit a skeleton."
             if self.required:
                 raise InputError(f"{complaint} {_REMEDY}")
             self.context.warn(f"{complaint} {_REMEDY}")
@@ -159,18 +159,19 @@ def _lacking(landmarks: Mapping[str, str]) -> list[str]:
 
 
 def _size(take: PointTracks, landmarks: Mapping[str, str]) -> float:
-    """Compare the reach from the pelvis to the feet with that of the standard body."""
-    known = {name: place for name, place in landmarks.items() if place not in SEGMENTS}
-    known = {name: place for name, place in known.items() if place_of(place)[1].anchor in ("UpLeg", "Foot")}
+    """Compare the legs with the standard body's: bone by bone if the knees are marked, since they may be bent."""
+    known = {name: landmarks[name] for name in _shown(take) if name in landmarks and landmarks[name] not in SEGMENTS}
+    known = {name: place for name, place in known.items() if place_of(place)[1].anchor in ("UpLeg", "Leg", "Foot")}
     skeleton = body_model(known, 1.0).skeleton
     rest, tracks = skeleton.site_positions(*skeleton.rest_pose().world()), tracks_of(take, list(known))
-    ratios = []
+    ratios, (least, most) = [], (0.3, 0.6) if any("knee" in place for place in known.values()) else (0.6, np.inf)
     for first, second in combinations(range(len(rest)), 2):
         distances = np.linalg.norm(tracks[:, first] - tracks[:, second], axis=1)
-        if abs(rest[first, 1] - rest[second, 1]) > 0.5 and np.isfinite(distances).any():
+        one_side = rest[first, 0] * rest[second, 0] >= 0
+        if one_side and least < abs(rest[first, 1] - rest[second, 1]) < most and np.isfinite(distances).any():
             ratios.append(np.nanpercentile(distances, 80) / np.linalg.norm(rest[first] - rest[second]))
     if not ratios:
-        raise InputError("No frame shows the pelvis and a foot together. Fill the gaps, or give another take.")
+        raise InputError("No frame shows enough of a leg to size it. Fill the gaps, or give another take.")
     size = float(np.median(ratios))
     if not PLAUSIBLE_HEIGHT_METRES[0] < size * STANDARD_HEIGHT < PLAUSIBLE_HEIGHT_METRES[1]:
         raise InputError(f"The performer comes out {size * STANDARD_HEIGHT:.3g} m tall. Set the reader's `unit`.")
@@ -187,8 +188,10 @@ def _sample(model: MarkerModel, take: PointTracks, most: int, noise: float) -> t
 def _riders(model: MarkerModel, placed: Placed, names: list[str], tracks: Floats) -> list[Site]:
     """Put each marker on the segment in whose frame it is stillest. Of two that are alike, the nearer wins."""
     skeleton, marked = model.skeleton, {site.joint for site in model.skeleton.sites}
+    # A bare segment is still known from the markers beyond it.
+    limbs = {skeleton.parents[bone] for bone in marked if skeleton.names[bone].endswith(("Hand", "Foot"))}
     bones = sorted(
-        marked | {skeleton.parents[bone] for bone in marked if skeleton.names[bone].endswith(("Hand", "Foot"))}
+        marked | limbs | {skeleton.names.index("Spine2") for bone in marked if "Arm" in skeleton.names[bone]}
     )
     ends = np.array([skeleton.offsets[np.equal(skeleton.parents, bone)].sum(axis=0) for bone in bones])
     sites = []

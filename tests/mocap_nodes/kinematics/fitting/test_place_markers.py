@@ -53,6 +53,14 @@ def test_markers_with_unknown_names_go_on_the_segment_that_they_move_with(data):
     assert [joints[f"R_WAND{number}"] for number in (1, 2, 3)] == ["RightUpLeg", "RightLeg", "RightArm"]
 
 
+def test_a_static_trials_extra_markers_place_the_knees_of_a_walk_that_has_only_clusters(data):
+    walk, static = read(data, "trc_mot/subject01_walk1.trc"), read(data, "trc_mot/subject01_static.trc", 60)
+    model = PlaceMarkers(symmetric=False).process(walk, static)
+    standing = FitMarkers(hold=True).process(static, model).joints
+    between = tracks_of(static, ["L.Knee.Lat", "L.Knee.Med"]).mean(axis=1)
+    assert np.linalg.norm(tracks_of(standing, ["LeftLeg"])[:, 0] - between, axis=1).max() < 0.015
+
+
 def test_legs_of_unequal_length_keep_their_own(data):
     take = read(data, "c3d_gait/vicon_dec_walk.c3d")
     with pytest.warns(UserWarning, match="No marker"), pytest.warns(UserWarning, match="each has its own lengths"):
