@@ -17,7 +17,7 @@ class BridgeGaps(Node):
 
     def process(self, keypoints: KeypointTracks) -> KeypointTracks:
         times, positions, confidence = keypoints.times, keypoints.positions.copy(), keypoints.confidence.copy()
-        for point, seen in enumerate(np.isfinite(positions).all(axis=2).T):
+        for point, seen in enumerate(np.isfinite(positions[..., 0].T)):
             if seen.sum() < 2:
                 continue
             curve = PchipInterpolator(times[seen], positions[seen, point])

@@ -47,7 +47,8 @@ class FindJoints(Node):
             ahead, along = belly if name.endswith(_LOWER) else chest, -up
             if name in LIMB_PATCHES and marker.parent in patches:
                 along = self._direction(name, patches[name] - patches[marker.parent])
-                ahead = ahead - (ahead @ along) / max(1 - up @ along, 0.05) * (along - up)
+                # The facing swings with the limb, from hanging down to where it points now.
+                ahead = ahead - (ahead @ along) / max(1 - float(up @ along), 0.05) * (along - up)
             shift = marker.drop * along - self.depths.get(name, marker.depth) * ahead
             joints[name] = patches[name] + self.scale * shift
         return points.replace(positions=np.array(list(joints.values())))

@@ -172,7 +172,7 @@ def _describe(names: tuple[str, ...], view: View | None) -> tuple[Keypoints, Pat
         names=names,
         positions=places,
         axes=np.array([patch.axes for patch in patches] or np.zeros((count, 2, 2))),
-        states=tuple(patch.state for patch in patches) or ("hidden",) * count,
+        states=tuple(patches[index].state if patches else "hidden" for index in range(count)),
         scores=np.array([patch.score for patch in patches] or np.full(count, np.nan), dtype=float),
     )
     seen = np.where(shares[:, np.newaxis] > 0, places, np.nan)

@@ -28,13 +28,13 @@ class Film(NamedTuple):
 
 def rig(count=2, **settings):
     """One camera in front, or two 60 degrees apart, in which the figure is about 400 px tall and a patch 20 px."""
-    return PlaceCameras(count=count, arc=120, **{"radius": 3.9, "elevation": 1.4, **settings}).process()
+    return PlaceCameras(count=count, arc=120, **{"radius": 3.9, "elevation": 1.4, "aim": 0.9, **settings}).process()
 
 
-def film_suit(script, frames, seed, cameras=None, pause=0.2, speed=1, **look):
+def film_suit(script, frames, seed, cameras=None, pause=0.2, start=0, **look):
     cameras = cameras or rig()
-    motion = PerformScript(script=script, rate=RATE, pause=pause, speed=speed, seed=seed).process().motion
-    poses = list(motion.play())[:frames]
+    motion = PerformScript(script=script, rate=RATE, pause=pause, seed=seed).process().motion
+    poses = list(motion.play())[start : start + frames]
     shots = {}
     for name, camera in cameras.items():
         renderer = opened(RenderSuit(seed=seed, **look))
@@ -44,7 +44,7 @@ def film_suit(script, frames, seed, cameras=None, pause=0.2, speed=1, **look):
         {name: [shot.image.pixels for shot in own] for name, own in shots.items()},
         np.array([[shot.keypoints.positions for shot in own] for own in shots.values()]),
         np.array([[shot.keypoints.confidence for shot in own] for own in shots.values()]),
-        with_suit(motion.skeleton).site_positions(*motion.world())[:frames],
+        with_suit(motion.skeleton).site_positions(*motion.world())[start : start + frames],
     )
 
 

@@ -57,14 +57,16 @@ def _starts(points: Ints, colours: Pixels, patches: Sequence[Patch], places: Flo
     means, deviations = [], []
     gaps = np.maximum(np.maximum(points.min(axis=0) - places, places - points.max(axis=0)), 0).max(axis=1)
     started: list[Patch] = []
+    unclaimed = np.ones(len(points), bool)
     for index in np.argsort(gaps):
         patch, expected_here = patches[index], gaps[index] == 0
         twins = [other for other in started if other.shade.is_like(patch.shade)]
-        if (twins and not expected_here) or gaps[index] > patch.size * (2 + patch.unseen):
+        if (twins and not expected_here) or (not expected_here and unclaimed.sum() < LEAST_AREA):
             continue
         own = patch.shade.mask(colours[np.newaxis])[0] > 0
         if own.sum() >= LEAST_AREA + 1.1 * sum(twin.area for twin in twins):
             started.append(patch)
+            unclaimed &= ~own
             means.append([*(places[index] if expected_here else points[own].mean(axis=0)), *colours[own].mean(axis=0)])
             deviations.append([patch.size / 12**0.5] * 2 + [COLOUR_LEVELS] * 3)
     return np.array(means), np.array(deviations)

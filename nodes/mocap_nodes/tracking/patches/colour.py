@@ -21,8 +21,6 @@ HUE_RANGES = (8.0, 15.0)
 """Degrees by which a pixel's hue may be off, when other markers' hues are near and when they are far."""
 SAME_HUE = 8.0
 
-_UNBOUNDED = np.full(4, 1e6)
-
 
 def chroma_of(colour: Floats) -> float:
     """Return a colour's distance from grey, in levels."""
@@ -52,7 +50,7 @@ class Shade:
         across = across / math.tan(math.radians(self.hue_range))
         # In shadow a colour loses chroma, but keeps its ratio to grey.
         vivid = along - LEAST_SHARE * chroma_of(colour) / colour.sum()
-        self._wedge = np.array([along, along - across, along + across, vivid])
+        self._wedge = np.array([along, along - across, along + across, vivid], np.float32)
         self._first_chroma = self.chroma = chroma_of(colour)
 
     def is_like(self, other: "Shade") -> bool:
@@ -61,14 +59,18 @@ class Shade:
 
     def mask(self, pixels: Pixels | Singles, least_share: float = LEAST_SHARE) -> Pixels:
         """Return 255 where a picture has this colour, and 0 elsewhere."""
-        wedge = cv2.transform(pixels.astype(np.float32), self._wedge)
-        lit = cv2.inRange(wedge, np.array([least_share * self.chroma, 0, 0, -1e6]), _UNBOUNDED)
-        return np.asarray(lit | cv2.inRange(wedge, np.array([SHADOW_SHARE * self.chroma, 0, 0, 0]), _UNBOUNDED))
+        along, left, right, vivid = self._project(pixels)
+        strong = (along >= least_share * self.chroma) | ((along >= SHADOW_SHARE * self.chroma) & (vivid >= 0))
+        return (strong & (np.minimum(left, right) >= 0)).view(np.uint8) * np.uint8(255)
 
     def strength(self, pixels: Pixels | Singles) -> Singles:
-        """Return how much of this colour each pixel has, from 0 for grey to 1."""
-        along, left, right, _ = cv2.split(cv2.transform(pixels.astype(np.float32), self._wedge / self.chroma))
-        return np.clip(np.minimum(along, 3 * np.minimum(left, right)), 0, 1).astype(np.float32)
+        """Return how much of this colour each pixel has, from 0 for grey or another hue to 1."""
+        along, left, right, _ = self._project(pixels) / np.float32(self.chroma)
+        return np.clip(np.minimum(along, 3 * np.minimum(left, right)), 0, 1)
+
+    def _project(self, pixels: Pixels | Singles) -> Singles:
+        """Return each pixel's chroma along this hue, its margins to the two hue limits, and its margin in shadow."""
+        return (self._wedge @ pixels.astype(np.float32).reshape(-1, 3).T).reshape(4, *pixels.shape[:-1])
 
     def difference(self, colour: Floats) -> float:
         """Return how unlike this colour another is, where 1 is about as far as one marker's colour strays."""

@@ -81,7 +81,8 @@ class EdgeTracker:
         points, normals = colour_edges(near, self._edges[patch] + patch.expected - corner)
         if not len(points):
             return Edges(points, normals), np.zeros(0)
-        inner, outer = sample(cv2.blur(mask, (3, 3)), np.array([points - 2 * normals, points + 2 * normals])) / 255
+        soft = np.asarray(cv2.blur(mask, (3, 3)), np.uint8)
+        inner, outer = sample(soft, np.array([points - 2 * normals, points + 2 * normals])) / 255
         return Edges(points + corner - patch.expected, normals), np.maximum(np.abs(inner - outer), STRANGER_VOTE)
 
     def _match_block(self, pixels: Pixels, view: View, patch: Patch) -> None:

@@ -86,7 +86,8 @@ def hough_lines(edges: Edges, weights: Floats, last: Lines) -> Lines:
     voters, angles = np.nonzero(agreement)
     offsets = np.vecdot(edges.points[voters], normals[angles])
     bins = np.searchsorted(borders, offsets)
-    cells, weights, found = angles * len(widths) + bins, weights.copy(), []
+    cells, weights = angles * len(widths) + bins, weights.copy()
+    found: list[tuple[float, float, float]] = []
     fairness = widths[bins] ** -0.5
     while len(found) < MOST_LINES and len(cells):
         votes = np.bincount(cells, weights[voters] * fairness)

@@ -8,6 +8,7 @@ and classes and verifies what is labelled.
 import math
 from collections import deque
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -19,13 +20,13 @@ from mocap_nodes.tracking.patches.patch import WHOLE_SHARE, Patch
 from mocap_nodes.tracking.patches.regions import HIDDEN_SHARE, MOST_GROWTH, Region
 from mocap_nodes.tracking.patches.stereo import Stereo
 from mocap_nodes.tracking.patches.template_tracker import TemplateTracker
-from mocap_nodes.tracking.patches.view import View
+from mocap_nodes.tracking.patches.view import MOST_WIDENING, View
 
 SEED_FRAMES = 10
 LEAST_DEVIATIONS = np.array([6.0, 2.0, 0.04, 0.2, 0.2])
 """Grey levels, degrees, saturation, and marker sizes: seed frames of someone standing still would teach too little."""
-COLOUR_RANGES = (255.0, 360.0, 1.0)
-"""Over which clutter is taken to be spread evenly."""
+WRONG_PARENT_CHANCE = 0.1
+"""A marker's own filter then predicts it better than its parent does."""
 TAIL = 4.0
 """Deviations beyond which the cost grows only linearly, since limbs jerk and light flickers more than Gaussians do."""
 CLUTTER_CHANCE = 0.1
@@ -52,7 +53,7 @@ class HmmTracker(TemplateTracker):
             return model.note(super()._regions(pixels, view))
         reaches = np.array([view.reach(patch) + patch.size / 2 for patch in view.patches])
         blobs = cluster_blobs(pixels, view.patches, model.predict({}), reaches)
-        return model.label(blobs, pixels.shape[0] * pixels.shape[1])
+        return model.label(blobs)
 
 
 def turn_steadily(before: complex, now: complex) -> complex:
@@ -92,13 +93,13 @@ class MarkerModel:
 
         return np.array([place(patch) for patch in self._patches])
 
-    def label(self, blobs: list[Region], picture_area: float) -> dict[Patch, Region]:
+    def label(self, blobs: list[Region]) -> dict[Patch, Region]:
         """Return the blob of each marker that has one. A second pass predicts from the parents that the first found."""
         blobs, found = sorted(blobs, key=lambda blob: blob.centre[1]), dict[Patch, Region]()
         self._likelihoods = {}
         for _ in range(2 if blobs else 0):
             places = self.predict(found)
-            emissions = self._emissions(blobs, places, picture_area)
+            emissions = self._emissions(blobs, places)
             path, _ = decode_once_each(*chain_of(places[:, 1]), emissions)
             taken = [(row, state) for row, state in enumerate(path) if state < len(places)]
             found = {self._patches[state]: blobs[row] for row, state in taken}
@@ -136,33 +137,41 @@ class MarkerModel:
         changes[..., 1] = wrapped(changes[..., 1])
         return np.dstack([changes, np.array([blob.centre for blob in blobs])[:, np.newaxis] - places])
 
-    def _emissions(self, blobs: list[Region], places: Floats, picture_area: float) -> Floats:
+    def _emissions(self, blobs: list[Region], places: Floats) -> Floats:
         """Return the log-likelihood of each blob as each marker, and last as clutter."""
-        observed, counts = self._observe(blobs, places), np.maximum(self._counts, 1)
-        means = self._sums / counts
+
+        def each(attribute: str) -> Floats:
+            return np.array([attrgetter(attribute)(patch) for patch in self._patches])
+
+        observed, counts, unseen = self._observe(blobs, places), np.maximum(self._counts, 1), each("unseen")
+        centres, areas = np.array([blob.centre for blob in blobs]), np.array([[blob.area] for blob in blobs])
+        means, shares = self._sums / counts, np.minimum(areas / each("area"), 1)
         deviations = np.maximum(np.sqrt(np.maximum(self._squares / counts - means**2, 0)), self._floors)
-        unseen, areas, greatest, hue_ranges, sizes, surprises = np.array(
-            [
-                (own.unseen, own.area, own.greatest_area, own.shade.hue_range, own.size, own.surprise)
-                for own in self._patches
-            ]
-        ).T
-        blob_areas = np.array([[blob.area] for blob in blobs])
-        shares = blob_areas / areas
-        deviations[:, 3:] = np.hypot(deviations[:, 3:], surprises[:, np.newaxis]) * np.minimum(1 + unseen, 10)[:, None]
-        deviations = np.tile(deviations, (len(blobs), 1, 1))
+        spreads = np.hypot(deviations[:, 3:].T, each("surprise")) * np.minimum(1 + unseen, MOST_WIDENING)
         # The centroid of a covered marker is off its centre.
-        deviations[..., 3:] += (np.maximum(1 - shares, 0) * sizes / 4)[..., np.newaxis]
-        misses = np.abs(observed - means) / deviations
-        terms = -np.where(misses < TAIL, misses**2 / 2, TAIL * (misses - TAIL / 2)) - np.log(deviations * math.tau**0.5)
-        # Of a covered or long-hidden marker only the motion counts, and its look is given the usual likelihood.
-        usual = -(0.5 + np.log(deviations[..., :3] * math.tau**0.5)).sum(axis=2)
-        look = np.where((shares < WHOLE_SHARE) | (unseen > 0), usual, terms[..., :3].sum(axis=2))
-        possible = (
-            (np.abs(observed[..., 1]) <= hue_ranges) & (shares >= HIDDEN_SHARE) & (blob_areas <= MOST_GROWTH * greatest)
+        spreads = spreads.T + ((1 - shares) * each("size") / 4)[..., np.newaxis]
+        motion = np.logaddexp(
+            _log_density(observed[..., 3:] - means[:, 3:], spreads) + math.log(1 - WRONG_PARENT_CHANCE),
+            _log_density(centres[:, np.newaxis] - each("expected"), spreads) + math.log(WRONG_PARENT_CHANCE),
         )
-        markers = np.where(possible, look + terms[..., 3:].sum(axis=2) + np.log(np.minimum(shares, 1)), -np.inf)
-        return np.column_stack([markers, np.full(len(blobs), -math.log(picture_area * math.prod(COLOUR_RANGES)))])
+        # Of a covered or hidden marker only the motion counts, and its look is given the usual likelihood.
+        usual = _log_density(deviations[:, :3], deviations[:, :3])
+        look = _log_density(observed[..., :3] - means[:, :3], deviations[:, :3])
+        look = np.where((shares < WHOLE_SHARE) | (unseen > 0), usual, look)
+        possible = (np.abs(observed[..., 1]) <= each("shade.hue_range")) & (shares >= HIDDEN_SHARE)
+        possible &= areas <= MOST_GROWTH * each("greatest_area")
+        possible &= np.column_stack([self._view.reaches(patch, centres) for patch in self._patches])
+        # Only the markers' colours are clustered, so clutter looks like any one of them, anywhere about the figure.
+        room = np.prod(np.ptp(places, axis=0) + 4 * self._view.usual_reach) * len(places)
+        clutter = np.full(len(blobs), usual.min() - math.log(room))
+        return np.column_stack([np.where(possible, look + motion + 2 * np.log(shares), -np.inf), clutter])
+
+
+def _log_density(misses: Floats, deviations: Floats) -> Floats:
+    """Return that of independent Gaussians along the last axis, with longer tails."""
+    steps = np.abs(misses) / deviations
+    costs = np.where(steps < TAIL, steps**2 / 2, TAIL * (steps - TAIL / 2))
+    return -(costs + np.log(deviations * math.tau**0.5)).sum(axis=-1)
 
 
 def chain_of(heights: Floats) -> tuple[Floats, Floats]:

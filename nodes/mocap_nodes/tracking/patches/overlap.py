@@ -11,7 +11,9 @@ from mocap_nodes.tracking.patches.colour import Singles, window
 from mocap_nodes.tracking.patches.patch import Patch
 
 MISMATCH_SHARE = 0.55
-"""A pixel that is this share of a marker's chroma away from its colour counts wholly against it."""
+"""Of a marker's chroma: the scale of colour differences."""
+LEAST_GAIN = -0.3
+"""A pixel of another colour may only be a sleeve in front. A greater cost would drive templates under each other."""
 LIGHT_RANGE = (0.7, 1.3)
 PULL = 0.1
 """The cost, in mismatched pixels, of a square pixel of distance from the prediction. It settles ties."""
@@ -31,7 +33,7 @@ def match_layers(pixels: Pixels, patches: Sequence[Patch], starts: Floats) -> tu
     columns, rows = np.arange(near.shape[1]) + corner[0], np.arange(near.shape[0])[:, np.newaxis] + corner[1]
     stamps, pulls = [], []
     for patch, start in zip(patches, starts):
-        steps = np.arange(-(half := int(np.abs(patch.axes).sum(axis=0).max()) + 1), half + 1)
+        steps = np.arange(-(half := int(np.abs(patch.axes).sum(axis=0).max()) + 1), half + 1, dtype=float)
         stamps.append(_cover(patch, steps, steps[:, np.newaxis]))
         far = np.maximum(np.abs(columns - start[0]), np.abs(rows - start[1])) > patch.size
         pull = PULL * ((columns - patch.expected[0]) ** 2 + (rows - patch.expected[1]) ** 2) / (1 + patch.unseen) ** 2
@@ -48,7 +50,7 @@ def match_layers(pixels: Pixels, patches: Sequence[Patch], starts: Floats) -> tu
             free = _composite(order[:depth], covers, gains)[1]
             behind = _composite(order[depth + 1 :], covers, gains)[0]
             merit = cv2.filter2D(free * (gains[index] - behind), -1, stamps[index], borderType=cv2.BORDER_CONSTANT)
-            centres[index] = corner + _peak(merit - pulls[index])
+            centres[index] = corner + _peak(np.asarray(merit, float) - pulls[index])
             covers[index] = cover(index, centres[index])
         shown = np.zeros(len(patches))
         for depth, index in enumerate(order):
@@ -59,11 +61,11 @@ def match_layers(pixels: Pixels, patches: Sequence[Patch], starts: Floats) -> tu
 
 
 def _gains(pixels: Pixels, patch: Patch) -> Singles:
-    """Return 1 where a pixel has the marker's colour, falling to -1 with the squared difference."""
+    """Return 1 where a pixel has the marker's colour, falling with the squared difference."""
     colour = patch.shade.colour
     light = np.clip(pixels @ colour / (colour @ colour), *LIGHT_RANGE)
     squares = ((pixels - light[..., np.newaxis] * colour) ** 2).sum(axis=2)
-    return (1 - 2 * np.minimum(squares / (MISMATCH_SHARE * patch.shade.chroma) ** 2, 1)).astype(np.float32)
+    return np.maximum(1 - 2 * squares / (MISMATCH_SHARE * patch.shade.chroma) ** 2, LEAST_GAIN).astype(np.float32)
 
 
 def _cover(patch: Patch, x: Floats, y: Floats) -> Singles:

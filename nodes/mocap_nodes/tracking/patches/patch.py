@@ -23,6 +23,8 @@ COASTING_FRAMES = 3
 """After this long unseen, a marker's velocity is forgotten and it rides with the body."""
 COLOUR_RATE, GROWING_RATE, SHRINKING_RATE = 0.4, 0.7, 0.35
 """How fast the template follows what is seen. A smaller area may be the start of an occlusion."""
+RECEDING_RATE = 0.1
+"""A ball cannot turn edge on, and shrinks only by moving away."""
 LONGEST_AXIS = 0.6
 """In marker sizes. No turn makes a patch longer than it is when it faces the camera."""
 SQUARENESS = 0.15
@@ -39,6 +41,8 @@ class Patch:
         self.greatest_area = self.area
         self.state: State = "whole"
         self.share, self.score = 1.0, math.nan
+        self.last_share, self.turned = 1.0, 1.0
+        """What showed a frame ago, and the chance that any lack was from turning and not from a cover."""
         self.unseen, self.run = 0, 0
         """Frames since it was last seen, and for how many before now it was seen without a break."""
         self.surprise = 1.0
@@ -90,7 +94,8 @@ class Patch:
 
     def learn_outline(self, axes: Floats, trust: float = 1.0) -> None:
         """Move the outline towards one that was just measured."""
-        rate = trust * (GROWING_RATE if _span(axes) > _span(self.axes) else SHRINKING_RATE)
+        shrinking = RECEDING_RATE if self.is_round else SHRINKING_RATE
+        rate = trust * (GROWING_RATE if _span(axes) > _span(self.axes) else shrinking)
         axes = like(axes, self.axes)
         # An outline that has turned inside out cannot be blended with the old one.
         turned_over = _signed_span(axes) * _signed_span(self.axes) <= 0
@@ -111,6 +116,7 @@ class Patch:
 
     def settle(self) -> None:
         """End the frame."""
+        self.last_share = self.share
         if self.state == "hidden":
             self.unseen, self.run = self.unseen + 1, 0
             return

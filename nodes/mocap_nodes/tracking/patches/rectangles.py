@@ -47,7 +47,7 @@ def rectangles_by_shape(lines: Lines, last_axes: Floats) -> Iterator[Outline]:
             yield _outline(normals[first + second], offsets[first + second])
     last = sides_of(last_axes)
     for pair in pairs:
-        for lone in np.flatnonzero(square[pair[0]]):
+        for lone in np.flatnonzero(square[pair[0]]).tolist():
             width = 2 * abs(last.offsets[np.abs(last.normals @ normals[lone]).argmax()])
             gap = np.clip(2 * abs(offsets[lone]), *(width * np.array(MIRROR_RANGE)))
             mirrored = offsets[lone] - math.copysign(gap, offsets[lone])

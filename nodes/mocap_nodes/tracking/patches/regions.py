@@ -61,9 +61,9 @@ def find_regions(
     box = np.s_[top : top + height, left : left + width]
     near, mask, corner = near[box], mask[box], corner + np.array([left, top])
     differences, gate = np.subtract(near, patch.shade.colour, dtype=np.float32), patch.grey_gate
-    grey = np.asarray(cv2.inRange(cv2.transform(differences, _GREY), np.array([-gate]), np.array([gate])))
+    grey = np.asarray(cv2.inRange(cv2.transform(differences, _GREY), np.array([-gate]), np.array([gate])), np.uint8)
     blocks = cv2.blur(differences * differences, (3, 3))
-    seeds = grey & cv2.inRange(blocks, np.zeros(3), np.full(3, (SEED_LEVELS * gate) ** 2))
+    seeds = grey & np.asarray(cv2.inRange(blocks, np.zeros(3), np.full(3, (SEED_LEVELS * gate) ** 2)), np.uint8)
     mask = mask & grey if by_grey else mask
     # A crease or a finger may cut a marker in two.
     bridge = np.ones((max(round(patch.size / 7), 1),) * 2, np.uint8)

@@ -46,8 +46,10 @@ class Rig:
     def step(self, pictures: Mapping[str, Pixels], frames: int, corrections: Iterable[tuple[str, int, Floats]]) -> None:
         """Take pictures that come some usual frames after the last. A correction is a camera, a marker and a place."""
         views = list(self.views.values())
-        for moving in (*views, *filter(None, [self._stereo])):
-            moving.predict(frames)
+        for view in views:
+            view.predict(frames)
+        if self._stereo:
+            self._stereo.predict(frames)
         if self._is_flash(pictures):
             for patch in (patch for view in views for patch in view.patches):
                 patch.lose()

@@ -13,7 +13,7 @@ from mocap_nodes.tracking.patches.colour import LEAST_CHROMA, Shade, chroma_of, 
 from mocap_nodes.tracking.patches.patch import Patch, fit_outline
 from mocap_nodes.tracking.patches.regions import Region
 
-LEAST_AREA, MOST_PICTURE_SHARE = 12, 0.03
+LEAST_AREA, MOST_PICTURE_SHARE = 12, 0.08
 NOMINAL_SHARE = 0.45
 """Of a named colour's chroma. The camera sees less than the printer meant."""
 LEAST_FILL = 0.35

@@ -53,7 +53,7 @@ class Stereo:
         """Return the pixels from a place in one view to the epipolar line of what another view has seen."""
         a, b = (self._cameras[view].matrix @ self._ray(view, at) for view, at in ((leader, seen), (follower, place)))
         line = self._matrices[leader, follower] @ a
-        return abs(line @ b) / max(math.hypot(line[0], line[1]), 1e-300)
+        return abs(float(line @ b)) / max(math.hypot(line[0], line[1]), 1e-300)
 
     def line(self, marker: int, leader: int, seen: Floats, follower: int, near: Floats) -> tuple[Floats, Floats] | None:
         """Return the likeliest pixel on an epipolar line, and the line's direction there.

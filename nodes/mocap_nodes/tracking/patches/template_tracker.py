@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from mocap_core.arrays import Pixels
 from mocap_nodes.tracking.matching import interfere
@@ -20,6 +21,9 @@ from mocap_nodes.tracking.patches.view import View
 
 DAMPING = 0.2
 """The weight of the last position in the place from which a marker is sought."""
+TOUCH_PIXELS = 4.0
+SWOLLEN, RAGGED = 1.4, 1.08
+"""A region holds more than its marker if it has this many times its area, and spreads this much more than one patch."""
 
 
 class TemplateTracker:
@@ -45,6 +49,17 @@ class TemplateTracker:
         return regions
 
 
+def _touch(first: Region, second: Region) -> bool:
+    return bool(np.isfinite(KDTree(first.points).query(second.points, distance_upper_bound=TOUCH_PIXELS)[0]).any())
+
+
+def _is_swollen(patch: Patch, region: Region) -> bool:
+    """Tell whether a marker has suddenly run into something else of its colour."""
+    if patch.unseen or patch.is_round or region.area < SWOLLEN * patch.area:
+        return False
+    return 4 * abs(np.linalg.det(fit_outline(region.points, False)[0])) > RAGGED * region.area
+
+
 def _is_cut(patch: Patch, region: Region) -> bool:
     return region.area < WHOLE_SHARE * patch.area and patch.holds(region.points)
 
@@ -59,10 +74,17 @@ def _place(pixels: Pixels, view: View, regions: dict[Patch, Region]) -> None:
     centres = np.array([region.centre for region in regions.values()])
     sizes = np.array([2 * np.abs(patch.axes).sum(axis=0) / (1.2 if patch.is_round else 1) for patch in patches])
     meeting = interfere(centres, sizes)
+    for a, b in np.argwhere(np.triu(meeting)):
+        # The boxes of turned patches meet long before the patches do.
+        meeting[a, b] = meeting[b, a] = _touch(regions[patches[a]], regions[patches[b]])
     groups = connected_components(meeting)[1] if meeting.any() else np.arange(len(patches))
     for label in np.unique(groups):
         group = [patches[index] for index in np.flatnonzero(groups == label)]
-        merged = [patch for patch in group if any(twin in group for twin in view.twins[patch])]
+        merged = [
+            patch
+            for patch in group
+            if any(twin in group for twin in view.twins[patch]) or _is_swollen(patch, regions[patch])
+        ]
         covered = [patch for patch in group if patch in merged or (len(group) > 1 and _is_cut(patch, regions[patch]))]
         if covered:
             starts = np.array([patch.expected if patch in merged else regions[patch].centre for patch in group])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from mocap_core.arrays import Floats, Pixels
+from mocap_core.arrays import Pixels
 from mocap_nodes.tracking.patches.colour import LEAST_SHARE, Singles, sample
 from mocap_nodes.tracking.patches.patch import Patch
 from mocap_nodes.tracking.patches.stereo import Stereo
@@ -54,7 +54,7 @@ class Verifier:
 
 def _look(pixels: Pixels, patch: Patch, samples: int) -> Singles:
     """Return the strength of a marker's colour on a grid that turns and stretches with its outline."""
-    steps: Floats = LOOK_STEP * np.arange(-samples, samples + 1)[:, np.newaxis]
+    steps = LOOK_STEP * np.arange(-samples, samples + 1)[:, np.newaxis]
     return patch.shade.strength(sample(pixels, patch.centre + steps * patch.axes[0] + (steps * patch.axes[1])[:, None]))
 
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mocap_core.arrays import Floats, Pixels
+from mocap_core.arrays import Bools, Floats, Pixels
 from mocap_core.suit import LIMB_PATCHES, SUIT
 from mocap_nodes.tracking.patches.patch import COASTING_FRAMES, Patch
 from mocap_nodes.tracking.patches.regions import Region, find_regions
@@ -15,7 +15,9 @@ MOST_WIDENING = 6.0
 """The search for a hidden marker widens by half the usual reach in each frame, up to this many times that reach."""
 FAR_SHARE = 0.3
 """Beyond the usual reach, this much of a marker must show for it to be taken."""
-BONE_MEMORY = 0.998
+MOST_STRETCH = 1.3
+"""A marker may be this many bones, and its own size, from its parent."""
+FEWEST_BONES = 6
 
 
 class Tracker(Protocol):
@@ -40,10 +42,13 @@ class View:
                 name = SUIT[name].parent
             if name:
                 self.parents[patch] = named[name]
-        self._bones = {
-            patch: max(math.dist(patch.centre, own.centre), patch.size) for patch, own in self.parents.items()
+        self._lengths = {
+            patch: math.dist(SUIT[patch.name].standing, SUIT[parent.name].standing)
+            for patch, parent in self.parents.items()
         }
-        """The greatest distance at which each marker has lately been seen from its parent."""
+        self._scale = math.inf
+        """Pixels to a metre of the standard figure."""
+        self._measure_scale()
         self.twins = {
             patch: [other for other in patches if other is not patch and other.shade.is_like(patch.shade)]
             for patch in patches
@@ -61,7 +66,7 @@ class View:
         for patch, parent in self.parents.items():
             # However fast it vanished, a hidden marker stays on its bone.
             limb = patch.expected - parent.expected
-            if patch.unseen and (stretch := math.hypot(*limb) / self._bones[patch]) > 1:
+            if patch.unseen and (stretch := math.hypot(*limb) / (self._scale * self._lengths[patch])) > 1:
                 patch.expected = parent.expected + limb / stretch
                 patch.filter.follow(patch.expected)
         for patch in self.patches:
@@ -92,8 +97,18 @@ class View:
 
         return regions[0] if len(regions) == 1 else min(regions, key=cost)
 
+    def reaches(self, patch: Patch, places: Floats) -> Bools:
+        """Tell whether a marker's bone reaches places (..., 2). It does unless its parent has been in steady sight."""
+        parent = self.parents.get(patch)
+        if parent is None or parent.run < 2:
+            return np.ones(places.shape[:-1], bool)
+        longest = MOST_STRETCH * self._scale * self._lengths[patch] + patch.size + parent.surprise
+        return np.hypot(*(places - parent.expected).T) <= longest
+
     def may_be(self, patch: Patch, place: Floats) -> bool:
-        """Tell whether a marker may be at a place, given that another of its colour may have a better claim."""
+        """Tell whether a marker may be at a place, given its bone and the claims of others of its colour."""
+        if not self.reaches(patch, place):
+            return False
         own = math.dist(patch.expected, place)
         if own < patch.size and not patch.unseen:
             return True
@@ -109,12 +124,20 @@ class View:
                     max(patch, twin, key=lambda own: math.dist(own.centre, own.expected)).lose()
         for patch in self.patches:
             patch.settle()
-        for patch, parent in self.parents.items():
-            if not patch.unseen and not parent.unseen:
-                self._bones[patch] = max(BONE_MEMORY * self._bones[patch], math.dist(patch.centre, parent.centre))
+        self._measure_scale()
         for patch in self.patches:
             if not patch.unseen:
                 patch.tie_to(self._limb(patch, expected=False))
+
+    def _measure_scale(self) -> None:
+        """Take the scale from the bones that are foreshortened least, leaving out a few that may be wrong."""
+        scales = sorted(
+            math.dist(patch.centre, parent.centre) / self._lengths[patch]
+            for patch, parent in self.parents.items()
+            if not patch.unseen and not parent.unseen
+        )
+        if len(scales) >= FEWEST_BONES:
+            self._scale = max(scales[2 * len(scales) // 3], 1)
 
     def _limb(self, patch: Patch, expected: bool) -> Floats | None:
         """Return the vector to a limb's patch from its parent, if both are in sight and it is not seen end on."""
