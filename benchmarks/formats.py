@@ -265,6 +265,6 @@ def _speed(folder: Path) -> Iterator[Row]:
         partial(run_command, "run", "convert", f"input={small}", "output=a.bvh", "--out", folder, "--no-cache"), 3
     )
     imports = best_seconds(
-        partial(subprocess.run, [sys.executable, "-c", "import numba, numpy, pluggy, pydantic, tqdm"]), 3
+        partial(subprocess.run, [sys.executable, "-c", "import networkx, numba, numpy, pluggy, pydantic, tqdm"]), 3
     )
     yield Row("a warm convert of a small BVH, against importing what it needs", f"{convert / imports:.1f}x the time")

@@ -41,7 +41,7 @@ def read_text(path: Path, *, most_bytes: int = 2**30) -> str:
     A file cannot say which code page it is in. KINEGRAPH_ENCODING can, and the default is the system's or Windows-1252.
     """
     raw = read_bytes(path, most_bytes=most_bytes)
-    if b"\0" not in raw and not raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if b"\r" in raw and b"\0" not in raw and not raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         # Text with one wide letter takes four times the memory of its bytes, so it should not be copied again.
         raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     try:
@@ -51,7 +51,8 @@ def read_text(path: Path, *, most_bytes: int = 2**30) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged. Export it again.")
     # A tool that adds a mark to a file that has one leaves two. DOS ends files with Ctrl-Z.
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _encoding(raw: bytes) -> str:

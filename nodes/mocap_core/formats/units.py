@@ -85,11 +85,11 @@ def body_span(motion: Motion) -> float:
 def judge_body_unit(motion: Motion) -> tuple[str, float, float]:
     """Return the unit that comes nearest to making the skeleton an adult: its name, its metres, and the size ratio.
 
-    A few joints are no body, and are taken to be in centimetres.
+    A few joints, or rigid bodies under one root, are no body, and are taken to be in centimetres.
     """
     span = body_span(motion)
     metres = METRES["cm"]
-    if span and len(motion.skeleton.names) >= BODY_POINTS:
+    if span and len(set(motion.skeleton.parents)) >= BODY_POINTS:
         misfits = {unit: abs(np.log(span * unit / ADULT_SPAN_METRES)) for unit in (*METRES.values(), CMU_METRES)}
         misfits[metres] -= CENTIMETRE_BIAS
         metres = min(misfits, key=misfits.__getitem__)

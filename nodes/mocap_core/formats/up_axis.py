@@ -6,8 +6,7 @@ import numpy as np
 
 from mocap_core.arrays import Floats
 from mocap_core.formats.units import BODY_POINTS, Spatial
-from mocap_core.forward_kinematics import forward_kinematics
-from mocap_core.rotations import multiply
+from mocap_core.rotations import identity, multiply, rotate
 from mocap_core.types.motion import Motion
 from mocap_core.types.points import PointTracks
 
@@ -57,8 +56,7 @@ def judge_up(take: PointTracks | Motion, stated: str | None, usual: str) -> str:
 
 def rest_is_upright(motion: Motion, up: str) -> bool:
     """Tell whether a skeleton rests with Y up, though its motion has another axis up."""
-    sizes = _rest_sizes(motion)
-    return bool(up[-1] != "y" and sizes[1] > SLENDER * sizes["xyz".index(up[-1])])
+    return up[-1] != "y" and bool((sizes := _rest_sizes(motion))[1] > SLENDER * sizes["xyz".index(up[-1])])
 
 
 def to_y_up(up: str) -> Floats:
@@ -102,10 +100,22 @@ def _some_positions(take: PointTracks | Motion) -> Floats:
     some = slice(None, None, len(take.times) // FRAMES_JUDGED + 1)
     if isinstance(take, PointTracks):
         return take.positions[some]
-    positions = forward_kinematics(take.skeleton.parents, take.translations[some], take.rotations[some])[0]
+    positions = _places(take.skeleton.parents, take.translations[some], take.rotations[some])
     # A root that stays at the origin is no part of the body.
     return positions[:, positions.any(axis=(0, 2))]
 
 
 def _rest_sizes(motion: Motion) -> Floats:
-    return np.ptp(motion.skeleton.rest_pose().world()[0], axis=0)
+    parents, offsets = motion.skeleton.parents, motion.skeleton.offsets
+    return np.ptp(_places(parents, offsets, identity(len(parents))), axis=0)
+
+
+def _places(parents: tuple[int, ...], translations: Floats, rotations: Floats) -> Floats:
+    """Forward kinematics with no kernel, since loading one takes longer than converting a short take."""
+    places, turns = translations.copy(), rotations.copy()
+    for joint, parent in enumerate(parents):
+        if parent >= 0:
+            above = turns[..., parent, :]
+            places[..., joint, :] = places[..., parent, :] + rotate(above, places[..., joint, :])
+            turns[..., joint, :] = multiply(above, turns[..., joint, :])
+    return places
