@@ -46,8 +46,10 @@ def _balance() -> Iterator[Row]:
                 label = f"cut at {firsts}, {'with' if calibrated else 'without'} calibration"
                 frames = float(np.ptp(60 * starts - firsts))
                 yield Row(f"{label}: offsets", f"{frames:.2f} frames", "within 1", frames <= 1)
-                moved = _moved_mm(points, reference, float(np.mean(np.array(firsts) / 60 - starts)))
+                later = float(np.mean(np.array(firsts) / 60 - starts))
+                moved, all_four = (_moved_mm(points, reference, later, begin) for begin in (0, starts.max()))
                 yield Row(f"{label}: points move", f"{moved:.1f} mm", "under 15", moved < 15)
+                yield Row(f"{label}: the same while all four run", f"{all_four:.1f} mm")
 
 
 def _cut(folder: Path, firsts: tuple[int, ...], slow: int) -> Path:
@@ -70,12 +72,12 @@ def _capture(videos: Path, out: Path, *, calibrated: bool) -> tuple[PointTracks,
     return result["smooth.point_tracks"], np.array([clock.offset for clock in result["sync.clocks"].values()])
 
 
-def _moved_mm(points: PointTracks, reference: PointTracks, later: float) -> float:
+def _moved_mm(points: PointTracks, reference: PointTracks, later: float, begin: float) -> float:
     """Return the limb points' mean distance from the uncut take's, after one rigid move for the other floor."""
     ours, theirs = (own.positions[:, [own.names.index(name) for name in LIMB_POINTS]] for own in (points, reference))
     columns = [np.interp(points.times + later, reference.times, own) for own in theirs.reshape(len(theirs), -1).T]
     theirs = np.transpose(columns).reshape(ours.shape)
-    known = np.isfinite(ours + theirs).all(axis=-1)
+    known = np.isfinite(ours + theirs).all(axis=-1) & (points.times >= begin)[:, None]
     return float(errors_mm(ours[known], theirs[known], align=True).mean())
 
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from graph_engine import InputError, read_text
+from graph_engine import InputError
 from mocap_core.arrays import Floats
 from mocap_core.formats.calibration_labs import qualisys, vicon
 from mocap_core.formats.calibration_lists import dat_files, middlebury, voxelpose
 from mocap_core.formats.calibration_opencv import opencv, parse_xml
-from mocap_core.formats.calibration_tables import MOST_BYTES, Calibration, Table, Warn, numbers
+from mocap_core.formats.calibration_tables import Calibration, Table, Warn, numbers, text_of
 from mocap_core.formats.calibration_toml import toml
 from mocap_core.types.cameras import Camera
 
@@ -31,7 +31,7 @@ KINDS = "Anipose, FreeMoCap, Pose2Sim, Caliscope, OpenCV, EasyMocap, Qualisys, V
 
 def read_calibration(path: Path, warn: Warn) -> Calibration:
     """Return what a calibration file holds, whatever it is called."""
-    text = read_text(path, most_bytes=MOST_BYTES)
+    text = text_of(path)
     start = re.sub(r"(?m)^[ \t]*#.*", "", text[:65536]).lstrip()
     if start.startswith("<"):
         root = parse_xml(path, text)

@@ -60,11 +60,7 @@ def _qualisys_table(camera: Element) -> Table:
     keys = ("focalLengthU", "focalLengthV", "centerPointU", "centerPointV")
     across, down, x, y = scale * (_values(camera, "intrinsic", *keys) / QUALISYS_SUBPIXELS - [0, 0, left, top])
     keys = ("radialDistortion1", "radialDistortion2", "tangentalDistortion1", "tangentalDistortion2")
-    third = (
-        _values(camera, "intrinsic", "radialDistortion3")
-        if camera.find("intrinsic[@radialDistortion3]") is not None
-        else []
-    )
+    third = numbers({"radialDistortion3": "0"} | camera.findall("intrinsic")[0].attrib, "radialDistortion3", 1)
     rotation = _values(camera, "transform", *(f"r{row}{column}" for row in "123" for column in "123")).reshape(3, 3)
     return {
         "size": np.round(scale * np.array([right - left + 1, bottom - top + 1])),

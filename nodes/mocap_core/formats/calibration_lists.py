@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from graph_engine import InputError, read_text
-from mocap_core.formats.calibration_tables import MOST_BYTES, Calibration, Table, check_count, numbers, words_of
+from graph_engine import InputError
+from mocap_core.formats.calibration_tables import Calibration, Table, check_count, numbers, text_of, words_of
 from mocap_core.pairing import natural_order
 
 # For each naming, the file of a camera's lens and that of its pose.
@@ -27,7 +27,7 @@ def voxelpose(path: Path, text: str) -> Calibration:
         raise InputError(f"{path} is JSON, but has no cameras with R, T, fx, fy, cx, cy, k and p. Give a calibration.")
     check_count(path, len(cameras))
     tables = []
-    for name, own in cameras.items():
+    for name, own in sorted(cameras.items(), key=lambda item: (len(item[0]), item[0])):
         try:
             fx, fy, cx, cy = (numbers(own, key, 1)[0] for key in ("fx", "fy", "cx", "cy"))
             radial, tangential = numbers(own, "k", 3), numbers(own, "p", 2)
@@ -86,7 +86,7 @@ def dat_files(path: Path, text: str) -> Calibration:
     for number, own in files.items():
         table: Table = {}
         for file in own:
-            table |= _dat_table(file, read_text(file, most_bytes=MOST_BYTES))
+            table |= _dat_table(file, text_of(file))
         if "matrix" not in table:
             raise InputError(f"{path.with_name(naming[0].format(number))} is missing or has no lens. Copy it there.")
         tables.append((f"cam_{number}", table))

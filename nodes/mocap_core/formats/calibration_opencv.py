@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
-from graph_engine import InputError, read_text
-from mocap_core.formats.calibration_tables import MOST_BYTES, Calibration, Table, check_count
+from graph_engine import InputError
+from mocap_core.formats.calibration_tables import Calibration, Table, check_count, text_of
 
 Entries = dict[str, str]
 """The text of each top-level value, or of a matrix's data, by its key."""
@@ -57,7 +57,7 @@ def opencv(path: Path, text: str) -> Calibration:
     lacking = any(not table["matrix"] or (len(found) > 1 and not table.get("rotation")) for _, table in found)
     wants_twin = lacking and twin != path
     if wants_twin and twin.is_file():
-        entries = entries_of(twin, read_text(twin, most_bytes=MOST_BYTES)) | entries
+        entries = entries_of(twin, text_of(twin)) | entries
         found = _cameras(path, entries)
     if not any(table["matrix"] for _, table in found):
         beside = f", or put {twin.name} beside it" if wants_twin else ""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from graph_engine import InputError
+from graph_engine import InputError, read_text
 from mocap_core.arrays import Floats
 from mocap_core.types.cameras import Camera
 
@@ -38,6 +39,19 @@ class Calibration(NamedTuple):
     """A key of `METRES` if the format says, or "squares" if it most likely counts a board's."""
     others: tuple[Path, ...] = ()
     """Further files that belong to it, whether they were there or not."""
+
+
+def text_of(path: Path) -> str:
+    """Read a calibration file, which is refused if empty. XML may name its own code page."""
+    with suppress(OSError, LookupError, ValueError):
+        if path.stat().st_size <= MOST_BYTES:
+            raw = path.read_bytes()
+            declared = re.match(rb"""<\?xml[^>]{0,40}encoding=["']([\w-]{1,20})""", raw)
+            if declared and b"\0" not in raw and "\ufffd" in raw.decode(errors="replace"):
+                return raw.decode(declared[1].decode())
+    if not (text := read_text(path, most_bytes=MOST_BYTES)).strip():
+        raise InputError(f"{path} is empty. Export the calibration again.")
+    return text
 
 
 def has_pose(table: Table) -> bool:
@@ -90,7 +104,7 @@ def numbers(table: Table, key: str, *counts: int) -> Floats:
 
 def words_of(text: str) -> list[str]:
     """Split numbers that are set apart by spaces, or by commas and spaces. A comma within one is a decimal comma."""
-    text = text.replace("\N{MINUS SIGN}", "-")
+    text = text.replace("\N{MINUS SIGN}", "-").replace('"', " ").replace("'", " ")
     return (text.replace(",", " ") if "." in text else re.sub(r",(?=\s|$)", " ", text).replace(",", ".")).split()
 
 

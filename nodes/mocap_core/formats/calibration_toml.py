@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from graph_engine import InputError, read_text
-from mocap_core.formats.calibration_tables import MOST_BYTES, Calibration, Table, Warn, cameras_of, check_count
+from graph_engine import InputError
+from mocap_core.formats.calibration_tables import Calibration, Table, Warn, cameras_of, check_count, text_of
 from mocap_core.types.cameras import Camera
 
 _KEYS = ("matrix", "distortions", "rotation", "translation")
@@ -14,7 +14,7 @@ _KEYS = ("matrix", "distortions", "rotation", "translation")
 
 def read_calibration_toml(path: Path, warn: Warn) -> dict[str, Camera]:
     """Return the cameras by name, in the file's own order, axes and unit of length."""
-    return cameras_of(path, toml(path, read_text(path, most_bytes=MOST_BYTES), warn).tables)
+    return cameras_of(path, toml(path, text_of(path), warn).tables)
 
 
 def toml(path: Path, text: str, warn: Warn) -> Calibration:

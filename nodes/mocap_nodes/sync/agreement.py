@@ -99,7 +99,7 @@ def compare(one: Movement, other: Movement, groups: list[Ints], cameras: tuple[C
         for swaps, (misfit, overlap) in enumerate(_labellings(stretches, series, groups, calibrated=bool(cameras))):
             gain = -overlap * np.log(misfit)
             better = (gain > held[0]) | ((held[0] == 0) & (overlap > held[1]))
-            for kept, new in zip(held, (gain, overlap, 4 * person + swaps)):
+            for kept, new in zip(held, (gain, overlap, np.array(4 * person + swaps))):
                 np.copyto(kept, new, where=better)
     best[:2] *= liveliness[:, None]
     placed = np.zeros((3, len(firsts), lags + int(firsts.max())))
@@ -211,7 +211,8 @@ def misfit_of(movement: Floats, velocities: Floats, positions: Floats) -> Floats
     moving, placed = (
         (part.clip(0) + 1e-30) / (movement + 1e-30) for part in (velocities, positions / POSITION_SECONDS**2)
     )
-    return (moving + LEAST_MISFIT) * np.sqrt(placed + LEAST_MISFIT)
+    # Positions only add evidence, since a few invented points or a poor calibration can spoil them.
+    return (moving + LEAST_MISFIT) * np.sqrt(placed / (1 + placed) + LEAST_MISFIT)
 
 
 def _velocity_misfit(sums: Floats) -> Floats:

@@ -15,7 +15,7 @@ from mocap_nodes.sync.consensus import Pair, link, matches_within, rescored, sol
 from mocap_nodes.sync.fine_timing import Timing, measure_offsets
 from mocap_nodes.sync.movement import choose_points, frame_seconds, movement_of, sided_groups
 
-SHORTEST_STEP_SECONDS = 1 / 30
+STEP_SECONDS, MOST_FRAMES_IN_STEP = 1 / 30, 4
 DOUBT_FRAMES = 0.05
 """Rolling shutters and detectors' habits leave this much doubt, however long the take."""
 NEAR_FRAMES = 0.2
@@ -50,17 +50,21 @@ class MatchMotion(Node):
         in_step = {name: Clock(offset=-start, source=ASSUMED) for name, start in starts.items()}
         given = {name: (clocks or in_step)[name] for name in keypoints}
         frames = [frame_seconds(track.times) for track in keypoints.values()]
-        step, frame = max(SHORTEST_STEP_SECONDS, float(np.median(frames))), min(frames)
+        usual, frame = float(np.median(frames)), min(frames)
+        step = float(np.clip(STEP_SECONDS, usual, MOST_FRAMES_IN_STEP * usual))
         ends = [at(given[name], time) for name, track in keypoints.items() for time in track.times[[0, -1]]]
         middle = float(np.mean(ends)) / step
         doubts = np.array([math.inf if own.uncertainty is None else own.uncertainty for own in given.values()])
         groups = _measure(keypoints, cameras, given, doubts / step, step, middle)
+        if cameras and _reach(groups) < len(keypoints):
+            # A camera may have been bumped since it was calibrated.
+            groups = max(groups, _measure(keypoints, None, given, doubts / step, step, middle), key=_reach)
         found, errors = _corrected(groups, given, doubts / step, step, middle, frame)
         if _are_in_step(found, given, errors, starts, frame):
             found = {name: found[name].replace(offset=-starts[name], rate=1.0) for name in found}
         found = from_first_frame(found, starts)
         lengths = [np.ptp(track.times) for track in keypoints.values()]
-        self._report(found, given, errors, starts, equally_long=np.ptp(lengths) <= 2 * max(frames))
+        self._report(found, given, errors, starts, equally_long=bool(np.ptp(lengths) <= 2 * max(frames)))
         return found
 
     def _report(
@@ -129,6 +133,11 @@ def _measure(
         for group in link(pairs, doubts, CALIBRATED_CLARITY if rig else UNCALIBRATED_CLARITY)
     ]
     return [np.array(rows) for rows in groups if rows]
+
+
+def _reach(groups: list[Floats]) -> int:
+    """Return the number of cameras in the largest group."""
+    return max((len(np.unique(measures[:, :2])) for measures in groups), default=0)
 
 
 def _corrected(

@@ -102,7 +102,7 @@ def _stamps(video: Video) -> dict[str, float]:
     """Return the first frame's seconds by its timecode and its creation time, where the file has them."""
     with opened(video) as container:
         owners = [*container.streams, container]
-        tags = {key.lower(): value for owner in owners for key, value in owner.metadata.items()}  # type: ignore[attr-defined]
+        tags = {key.lower(): value for owner in owners for key, value in owner.metadata.items()}
     stamps = {}
     if (seconds := timecode_seconds(tags.get("timecode", ""), video.rate)) is not None:
         stamps["timecode"] = seconds

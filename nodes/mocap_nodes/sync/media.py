@@ -75,8 +75,8 @@ def read_sound(video: Video) -> Sound | None:
         resampler = av.AudioResampler("s16", "mono", SOUND_HZ)
         for packet in container.demux(audio=0) if container.streams.audio else ():
             with suppress(av.InvalidDataError):
-                for frame in (own for raw in packet.stream.decode(packet) for own in resampler.resample(raw)):  # type: ignore[attr-defined]
-                    piece = frame.to_ndarray().ravel()
+                for frame in (own for raw in packet.stream.decode(packet) for own in resampler.resample(raw)):
+                    piece = np.asarray(frame.to_ndarray(), np.int16).ravel()
                     start = start if pieces else frame.time or 0.0
                     gap = 0 if frame.time is None else round((frame.time - start) * SOUND_HZ) - count
                     if SOUND_GAP_SECONDS < abs(gap) / SOUND_HZ < LONGEST_GAP_SECONDS:

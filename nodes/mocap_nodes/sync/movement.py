@@ -126,7 +126,7 @@ def _cleaned(times: Floats, pixels: Floats, trust: Floats, even: Floats) -> tupl
     cleaned, weights = np.zeros((len(even), *pixels.shape[1:])), np.zeros((len(even), pixels.shape[1]))
     frame = even[1] - even[0]
     for point in range(pixels.shape[1]):
-        seen = np.isfinite(pixels[:, point]).all(axis=1)
+        seen = np.isfinite(pixels[:, point, 0] + pixels[:, point, 1])
         if seen.sum() < LEAST_FRAMES:
             continue
         own = pixels[seen, point]

@@ -134,7 +134,11 @@ def _moments(grid: Floats, shared: dict[str, Floats], traces: dict[str, Floats])
     common = np.flatnonzero(running == np.max(running))
     liveliness = np.nansum(_scaled(traces), axis=1) if traces else np.zeros(len(grid))
     parts = np.array_split(common, min(MOMENTS, len(common)))
-    return [float(grid[part[liveliness[part].argmax()]]) for part in parts]
+    moments = np.array([grid[part[liveliness[part].argmax()]] for part in parts])
+    # On a frame of the slowest camera, the others' nearest frames are closest.
+    slowest = min(shared.values(), key=lambda own: len(own) / (np.ptp(own) + 1e-9))
+    nearest = slowest[abs(slowest[:, None] - moments).argmin(axis=0)]
+    return np.where((moments >= slowest[0]) & (moments <= slowest[-1]), nearest, moments).tolist()
 
 
 def _pictures(videos: Each[Video], frames: dict[str, Floats], shared: dict[str, Floats], moment: float) -> Html:

@@ -236,7 +236,7 @@ def test_a_file_that_is_cut_off_is_refused(tmp_path, name):
         ('{"a":' * 20000, "not valid JSON"),
         ("%YAML:1.0\nnames:\n" + "  - a\n" * 300, "300 cameras"),
         ("<html></html>", "no calibration that Kinegraph knows"),
-        ("", "no calibration that Kinegraph knows"),
+        ("", "is empty"),
     ],
     ids=["entities", "deep XML", "deep JSON", "many", "other XML", "empty"],
 )
@@ -244,6 +244,12 @@ def test_absurd_files_are_refused(tmp_path, text, message):
     (tmp_path / "rig").write_text(text)
     with pytest.raises(InputError, match=message):
         quickly(tmp_path / "rig")
+
+
+def test_xml_is_read_in_the_code_page_that_it_declares(tmp_path):
+    text = SAMPLES["a.qca.txt"].replace("ASCII", "windows-1251").replace("21379", "\u0444\u0438\u043b\u044c\u043c")
+    (tmp_path / "rig").write_text(text, encoding="cp1251")
+    assert list(quickly(tmp_path / "rig")) == ["\u0444\u0438\u043b\u044c\u043c"]
 
 
 def test_a_plugin_s_format_is_read_through_the_hook(tmp_path, monkeypatch):

@@ -109,6 +109,13 @@ def test_a_large_rig_is_matched_and_a_blind_camera_is_left():
     assert clocks["cam11"].uncertainty is None
 
 
+def test_a_camera_that_was_bumped_after_its_calibration_is_still_matched():
+    starts = [0, 0.61, 0.2]
+    tracks = watch([wriggler(4)], RIG, starts, 4)
+    bumped = RIG["cam1"].replace(rotation=RIG["cam1"].rotation[[1, 0, 2]] * [[1], [-1], [1]])
+    assert misses(find(tracks, cameras=Each(RIG | {"cam1": bumped})), tracks, starts) < 0.25 / 30
+
+
 def test_cameras_by_other_names_are_refused():
     with pytest.raises(InputError, match="keypoints from cam2, but the cameras are cam0, cam1"):
         find(watch([wriggler(0)], RIG, 0, 1), cameras=ring(2))
