@@ -48,3 +48,8 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         timings.append(perf_counter() - start)
     return min(timings)
+
+
+def at_least(what: str, ratio: float, target: float) -> Row:
+    """Return the row of a ratio that has a target."""
+    return Row(what, f"{ratio:.{2 if ratio < 3 else 1}f}x", f"at least {target:g}x", ratio >= target)

@@ -15,6 +15,7 @@ from graph_engine.parameters import configure
 from graph_engine.records import NodeRecord, Result, RunFailed
 from graph_engine.scheduler.failures import record_failure
 from graph_engine.scheduler.instance import Instance
+from graph_engine.scheduler.libraries import held_in_check
 from graph_engine.scheduler.plan import Plan
 from graph_engine.scheduler.reuse import Reuse
 from graph_engine.scheduler.step import Shared, Step, Tally
@@ -75,10 +76,11 @@ class Run:
             raise GraphError("A run executes once. Prepare another.")
         self._started = True
         try:
-            self._restore()
-            for final in (False, True):
-                while not self._shared.cancelled and self._advance(final):
-                    pass
+            with held_in_check(self._shared.announce):
+                self._restore()
+                for final in (False, True):
+                    while not self._shared.cancelled and self._advance(final):
+                        pass
         except BaseException:
             self.cancel()
             raise

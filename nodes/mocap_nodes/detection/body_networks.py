@@ -15,6 +15,7 @@ from scipy.special import expit
 
 from mocap_core.arrays import Floats, Pixels
 from mocap_core.networks import Network, read_model
+from mocap_core.pruning import prune
 from mocap_nodes.detection.crop import Crop
 
 _PAIRED = {"eye": (2, 5), "ear": (7, 8), "shoulder": (11, 12), "elbow": (13, 14), "wrist": (15, 16)}
@@ -23,6 +24,8 @@ _PAIRED |= {"ankle": (27, 28), "heel": (29, 30), "toe": (31, 32)}
 _ROWS = {"nose": 0} | {f"{side}_{part}": row for part in _PAIRED for side, row in zip(("left", "right"), _PAIRED[part])}
 NAMES = tuple(_ROWS)
 
+PLACER_OUTPUTS = ("Identity", "Identity_1", "Identity_3", "Identity_4")
+"""Points, presence, heatmaps and 3D points."""
 FINDER_PIXELS = 224
 CROP_PIXELS = 256
 CROP_OVER_RADIUS = 2.5
@@ -50,12 +53,11 @@ class BodyNetworks:
     def __init__(
         self, folder: Path | None, announce: Callable[[str], None], threshold: float, *, mask: bool = False
     ) -> None:
-        self._finder, self._placer = (
-            Network(read_model(name, folder, announce))
-            for name in ("pose_detection.tflite", "pose_landmark_full.tflite")
-        )
         self._threshold = threshold
-        self._outputs = ("Identity", "Identity_1", "Identity_3", "Identity_4") + ("Identity_2",) * mask
+        self._outputs = PLACER_OUTPUTS + ("Identity_2",) * mask
+        self._finder = Network(read_model("pose_detection.tflite", folder, announce))
+        # The mask takes a third of the network's time.
+        self._placer = Network(prune(read_model("pose_landmark_full.tflite", folder, announce), self._outputs))
 
     def find(self, pixels: Pixels, region: Crop) -> list[Crop]:
         """Return a crop for each person in a region, the most prominent first."""

@@ -31,7 +31,9 @@ class Crop(NamedTuple):
     def cut(self, pixels: Pixels, size: int) -> Pixels:
         """Return the square at `size` pixels a side. Sampling it finer and averaging keeps aliasing out."""
         fine = size * (2 if self.side > 1.5 * size else 1)
-        square = cv2.warpAffine(pixels, self._warp(fine), (fine, fine), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+        # Samples that lie pixels apart gain nothing by blending neighbours, which doubles the cost.
+        blending = cv2.INTER_NEAREST if self.side > 1.5 * fine else cv2.INTER_LINEAR
+        square = cv2.warpAffine(pixels, self._warp(fine), (fine, fine), flags=blending | cv2.WARP_INVERSE_MAP)
         return np.asarray(cv2.resize(square, (size, size), interpolation=cv2.INTER_AREA))
 
     def network_input(self, pixels: Pixels, size: int) -> NDArray[np.float32]:

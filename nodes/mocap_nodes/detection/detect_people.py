@@ -9,16 +9,17 @@ from pydantic import DirectoryPath, Field
 from graph_engine import Node
 from mocap_core import Image, People
 from mocap_core.arrays import Pixels
+from mocap_core.body import LIMB_POINTS, stick_lines
 from mocap_nodes.detection.body_networks import NAMES, BodyNetworks, Sighting, points_inside, regions_of
 from mocap_nodes.detection.crop import Crop
 
-SAME_PERSON = 0.06
-"""Two sets of points that lie within this share of a crop's side of each other are on one person."""
+SAME_PERSON = 0.025
+"""Points that mostly lie within this share of a crop's side of someone's stick figure are on that person."""
 KNOWN_PLACE = 0.12
 """The finder's crop is of someone who is followed already if their middles are within this share of a side."""
 PATIENCE_SECONDS = 0.3
 """For how long a lost person's last crop is tried again. The finder needs a face, and the crop does not."""
-_TRUNK = [NAMES.index(f"{side}_{part}") for part in ("shoulder", "hip", "knee", "ankle") for side in ("left", "right")]
+_LIMBS, _LINES = [NAMES.index(name) for name in LIMB_POINTS], np.array(stick_lines(NAMES))
 
 
 @dataclass
@@ -37,7 +38,7 @@ class DetectPeople(Node):
     heavy = True
 
     most: int = Field(4, ge=1, le=32, description="How many people to follow at once, bystanders included.")
-    every: float = Field(0.4, ge=0, description="Seconds between looks for newcomers, while someone is followed.")
+    every: float = Field(0.3, ge=0, description="Seconds between looks for newcomers, while someone is followed.")
     threshold: float = Field(0.5, gt=0, lt=1, description="How sure the networks must be that a person is there.")
     models: DirectoryPath | None = Field(None, description="A folder with the network files, for use offline.")
 
@@ -54,7 +55,7 @@ class DetectPeople(Node):
             sighting = self._networks.place(pixels, followed.crop)
             if sighting and not _is_among(sighting, seen):
                 seen[slot], followed.crop, followed.last_seen = sighting, sighting.next_crop, time
-            elif time - followed.last_seen > PATIENCE_SECONDS:
+            elif sighting or time - followed.last_seen > min(PATIENCE_SECONDS, followed.last_seen - followed.since):
                 del self._slots[slot]
         if free and (not seen or time - self._searched >= self.every):
             self._search(pixels, image.quarter_turns, time, seen, free)
@@ -66,7 +67,8 @@ class DetectPeople(Node):
     ) -> None:
         """Put newcomers into free slots. The first picture is searched all over, and later ones a part at a time."""
         whole, *parts = regions_of(pixels, quarter_turns)
-        regions = [whole, parts[self._searches % len(parts)]] if self._searches else [whole, *parts]
+        turn, is_part = divmod(self._searches, 2)
+        regions = [parts[turn % len(parts)] if is_part else whole] if self._searches else [whole, *parts]
         self._searched, self._searches = time, self._searches + 1
         for crop in (crop for region in regions for crop in self._networks.find(pixels, region)):
             known = any(_is_near(crop, one.next_crop) for one in seen.values())
@@ -85,9 +87,12 @@ def _is_near(crop: Crop, other: Crop) -> bool:
 
 
 def _is_among(sighting: Sighting, seen: dict[int, Sighting]) -> bool:
-    """Tell whether a crop has slid onto someone who is followed already. Left and right may differ between the two."""
+    """Tell whether a crop has slid onto someone who is followed already, or makes a second person of their limbs."""
     for other in seen.values():
-        apart = (sighting.pixels[_TRUNK] - other.pixels[_TRUNK]).reshape(-1, 2, 2).mean(axis=1)
-        if np.linalg.norm(apart, axis=1).mean() < SAME_PERSON * min(sighting.next_crop.side, other.next_crop.side):
+        starts, ends = other.pixels[_LINES.T]
+        along, offsets = ends - starts, sighting.pixels[_LIMBS, np.newaxis] - starts
+        shares = np.clip(np.vecdot(offsets, along) / np.maximum(np.vecdot(along, along), 1e-9), 0, 1)
+        gaps = np.linalg.norm(offsets - shares[..., np.newaxis] * along, axis=2).min(axis=1)
+        if np.median(gaps) < SAME_PERSON * other.next_crop.side:
             return True
     return False

@@ -38,6 +38,11 @@ class RunOnnxModel(Node):
     )
     channels: Literal["rgb", "bgr"] = Field("rgb", description="The order in which it wants the colours.")
 
+    @property
+    def heavy(self) -> bool:  # type: ignore[override]
+        """Only with a model is it worth a thread for each camera."""
+        return self.model is not None
+
     def open(self) -> None:
         self._session = self._load() if self.model else None
         self._names: tuple[str, ...] = ()
@@ -67,7 +72,7 @@ class RunOnnxModel(Node):
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         options.log_severity_level = 4
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        options.intra_op_num_threads = 1
         try:
             session = onnxruntime.InferenceSession(str(self.model), options, providers=["CPUExecutionProvider"])
         except Exception as error:  # The runtime's errors share no base.
