@@ -18,7 +18,7 @@ class Context:
 
         In a run this is a temporary path in the output folder. The file gets its real name once the node has closed
         with no failure, and is removed otherwise. `{lane}` in the name becomes the lane's. Without that, later lanes
-        get `_2`, `_3` after the name.
+        get `_2`, `_3` after the name. An absolute name is refused, unless it was set for this run and not by a file.
         """
         return Path(name)
 

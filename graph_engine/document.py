@@ -96,7 +96,7 @@ def parse_document(text: str, origin: str) -> Document:
     except RecursionError:
         raise GraphError(f"{origin} is nested too deeply to be a graph file.") from None
     if not isinstance(raw, dict) or not isinstance(raw.get("format"), int):
-        raise GraphError(f'{origin} is not a Kinegraph graph: it has no "format" number.')
+        raise GraphError(f'{origin} is not a Kinegraph graph: it has no whole "format" number.')
     if raw["format"] > FORMAT:
         raise GraphError(f"{origin} has format {raw['format']}, and this Kinegraph reads up to {FORMAT}. Upgrade it.")
     _check_size(raw, origin)

@@ -24,7 +24,7 @@ class Graph:
 
     ```python
     graph = Graph.load("multicam").set({"videos": "take1", "calibration": "calibration.toml"})
-    motion = graph.run("out", keep=["solve.pose"])["solve.pose"]
+    motion = graph.run("out")["feet.motion"]["person_1"]
     ```
     """
 
@@ -33,6 +33,7 @@ class Graph:
         self._folder = Path.cwd()
         self._file: Path | None = None
         self._own_types: dict[str, type[Node]] = {}
+        self._typed: list[str] = []
 
     @classmethod
     def load(cls, source: str | Path) -> Self:
@@ -56,6 +57,7 @@ class Graph:
         entry = NodeEntry(type=type_id or f"local.{snake_case(kind.__name__)}", version=kind.version, parameters=stored)
         entry.plugin = installed().plugin_of(entry.type)
         self._insert(name, entry)
+        self._typed += [value for value in stored.values() if isinstance(value, str)]
         if type_id is None:
             self._own_types[name] = kind
         return self
@@ -118,6 +120,7 @@ class Graph:
                 outer, _, inner = name.partition("/")
                 stored, member = self._document.nodes[outer].parameters, f"{inner}.{parameter}" if inner else parameter
                 stored[member] = to_stored(kind, name, parameter, value)
+                self._typed += [stored[member]] if isinstance(stored[member], str) else []
                 if inner:
                     stored[member] = stored.pop(member)  # The last one wins.
         return self
@@ -138,7 +141,8 @@ class Graph:
         """Return a run that has not started, which another thread can watch, pause, stop or cancel. See `run`."""
         analysis = self._analysis()
         kept = {name: analysis.flat.output(name) for name in ([keep] if isinstance(keep, str) else keep)}
-        return Run(analysis.steps(), Path(out), threads, kept, DiskCache.of_user() if cache else None, strict)
+        disk = DiskCache.of_user() if cache else None
+        return Run(analysis.steps(), Path(out), threads, kept, disk, strict, frozenset(self._typed))
 
     def run(
         self,

@@ -49,8 +49,9 @@ class Run:
         keep: Mapping[str, str],
         cache: DiskCache | None,
         strict: bool,
+        typed: Collection[str] = (),
     ) -> None:
-        """`keep` gives the output behind each name that the caller used."""
+        """`keep` gives the output behind each name that the caller used, and `typed` the texts that they gave."""
         if threads is not None and threads < 1:
             raise GraphError(f"The number of threads must be 1 or more, not {threads}.")
         self._steps = {step.name: step for step in steps}
@@ -60,6 +61,7 @@ class Run:
                 raise GraphError(f"There is no output '{source}' to keep. {suggest(source, outputs)}")
         strict = strict or os.environ.get("KINEGRAPH_STRICT") == "1"
         self._shared = Shared(out, threads or cores(), strict, self.records)
+        self._shared.typed = typed
         self._store = Store()
         self._plan = Plan(self._steps, self._store, keep.values())
         self._keep = keep

@@ -1,5 +1,6 @@
 """The context of a node inside a run: its messages, and its output files until they are whole."""
 
+import os
 import re
 import time
 from contextlib import suppress
@@ -25,9 +26,12 @@ class RunContext(Context):
 
     def output(self, name: str) -> Path:
         numbered = self._lane_index and "{lane}" not in name
+        anywhere = name in self._shared.typed
         name = name.replace("{lane}", re.sub(r"[^\w-]", "_", self.lane or self._step.name))
         path = self._shared.out / name
-        if not Path(name).name or Path(name).is_absolute() or ".." in Path(name).parts:
+        if anywhere and (whole := Path(os.path.expanduser(name))).is_absolute() and whole.name:  # noqa: PTH111
+            path = whole
+        elif not Path(name).name or Path(name).is_absolute() or ".." in Path(name).parts:
             raise InputError(f"'{name}' is not a file name inside the output folder. Choose the folder with --out.")
         if numbered:
             path = path.with_stem(f"{path.stem}_{self._lane_index + 1}")

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -85,6 +85,8 @@ class Shared:
 
     def __init__(self, out: Path, threads: int, strict: bool, records: Callable[[], list[NodeRecord]]) -> None:
         self.out = out
+        self.typed: Collection[str] = ()
+        """Values that the caller gave. Only those may name a file outside `out`, so a stranger's graph cannot."""
         self.threads = threads
         self.strict = strict
         self.records = records

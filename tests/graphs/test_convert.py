@@ -53,6 +53,13 @@ def test_an_absolute_output_goes_where_it_says_and_a_failure_leaves_nothing(walk
     assert [path.name for path in (tmp_path / "else").iterdir()] == ["a.csv"]
 
 
+def test_a_saved_graph_cannot_write_outside_the_output_folder(walk, tmp_path):
+    Graph.load("convert").set({"input": walk, "output": str(tmp_path / "else.csv")}).save(tmp_path / "gift.json")
+    with pytest.raises(RunFailed, match="inside the output folder"):
+        Graph.load(tmp_path / "gift.json").run(tmp_path / "out")
+    assert not (tmp_path / "else.csv").exists()
+
+
 def test_the_input_is_never_overwritten(walk):
     with pytest.raises(RunFailed, match="is the file that was read"):
         convert(walk, walk)

@@ -1,13 +1,10 @@
 """Takes, out, in any format."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from pydantic import Field
 
 from graph_engine import InputError, Node
-from graph_engine.files import publish, temporary_beside
 from mocap_core.formats.any_take import AnyTake, Recording
 from mocap_core.formats.hints import UnitChoice, UpChoice
 from mocap_core.formats.take_writer import Part, Wishes, write_take
@@ -34,30 +31,11 @@ class WriteTake(Node):
         name = Path(self.file).name
         if whole.origin:
             self.context.announce(whole.origin.summary)
-        with self._place() as path:
-            final = path.with_name(name)
-            if whole.origin and final.exists() and final.resolve() == Path(whole.origin.path).resolve():
-                raise InputError(f"{final} is the file that was read, and would be lost. Give another name.")
-            summary = write_take(path, name, whole, Wishes(self.unit, self.up, self.part), self.context.warn)
+        path = self.context.output(self.file)
+        final = path.with_name(name)
+        if whole.origin and final.exists() and final.resolve() == Path(whole.origin.path).resolve():
+            raise InputError(f"{final} is the file that was read, and would be lost. Give another name.")
+        summary = write_take(path, name, whole, Wishes(self.unit, self.up, self.part), self.context.warn)
         self.context.note(summary)
         if whole.origin:
             self.context.announce(summary)
-
-    @contextmanager
-    def _place(self) -> Iterator[Path]:
-        """Yield where to write. The engine looks after files in the output folder, and this after others."""
-        path = Path(self.file).expanduser()
-        if not path.is_absolute() or not path.name:
-            yield self.context.output(self.file)
-            return
-        temporary = temporary_beside(path)
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                yield temporary
-                publish(temporary, path)
-            finally:
-                temporary.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
-        self.context.announce(f"Wrote {path}")

@@ -39,7 +39,7 @@ def meet_rays(
     errors: Floats,
     metres_per_pixel: Floats,
 ) -> None:
-    """Fill in the last three, as `Triangulation` has them, from rays (camera, point x 2) and weights (camera, point)."""
+    """Fill the last three, as `Triangulation` has them, from rays (camera, point x 2) and weights (camera, point)."""
     views, work = np.empty((len(poses), _VIEW_ROWS)), np.empty(_SUMS + 9 * _BLOCK)
     for start in range(0, len(positions), _BLOCK):
         count = min(len(positions) - start, _BLOCK)
