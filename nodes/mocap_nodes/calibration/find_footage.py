@@ -96,5 +96,5 @@ def _read_log(path: Path) -> dict[str, Floats]:
 
 def _last_number(name: str) -> str:
     """Make `cam_02` and `2` alike."""
-    numbers = re.findall(r"[0-9]{1,9}", name)
+    numbers = re.findall(r"[0-9]{1,9}", re.sub(r"[.,]0+$", "", name))
     return str(int(numbers[-1])) if numbers else name.casefold()

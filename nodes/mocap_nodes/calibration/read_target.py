@@ -53,31 +53,34 @@ class ReadTarget(Node):
 def read_target(path: Path, unit: str) -> tuple[Points, dict[str, Keypoints]]:
     """Return the points in metres, and each camera's clicks."""
     rows = [(line, cells) for line, cells in read_rows(path, MOST_BYTES) if not is_comment(cells)]
+    titles = next((index for index, (_, cells) in enumerate(rows) if "y" in map(_axis, cells)), 0)
+    rows = rows[titles:]
     if len(rows) < 2:
         raise InputError(f"{path} has no points. {_LAYOUT}")
     headings, units = zip(*map(split_unit, rows[0][1]))
-    axes = [heading.lower() for heading in headings]
+    axes = list(map(_axis, headings))
+    label = axes.index("name") if "name" in axes else 0
     views: dict[str, dict[int, int]] = {}
-    for column, heading in enumerate(headings[1:], start=1):
+    for column, heading in enumerate(headings):
         if found := re.fullmatch(r"(.+?)[ _.-]+([uvxy])", heading, re.IGNORECASE):
             views.setdefault(found[1], {})[int(found[2].lower() in "vy")] = column
-    if not ({"x", "y", "z"} <= set(axes[1:]) and views and all(len(own) == 2 for own in views.values())):
+    if not ({"x", "y", "z"} <= set(axes) - {axes[label]} and views and all(len(own) == 2 for own in views.values())):
         raise InputError(f"{path}, line {rows[0][0]}: these are not the headings of a calibration frame. {_LAYOUT}")
-    places = [axes.index(axis, 1) for axis in "xyz"]
+    places = [axes.index(axis) for axis in "xyz"]
     numeric = places + [column for own in views.values() for column in own.values()]
     names: list[str] = []
     table = np.full((len(rows) - 1, len(headings)), np.nan)
     for row, (line, cells) in zip(table, rows[1:]):
-        where = f"{path}, line {line}"
+        where, name = f"{path}, line {line}", cells[label] if label < len(cells) else ""
         if any(cells[len(headings) :]):
             raise InputError(f"{where} has more cells than there are headings. Write decimals with a point.")
         for column in (column for column in numeric if column < len(cells)):
             row[column] = number_in(cells[column], where)
         if not np.isfinite(row[places]).all() or np.isinf(row).any():
-            raise InputError(f"{where}: '{cells[0][:40]}' lacks a finite x, y or z. Measure it, or remove the row.")
-        if cells[0] in names:
-            raise InputError(f"{where}: there is already a point '{cells[0][:40]}'. Give each its own name.")
-        names.append(cells[0])
+            raise InputError(f"{where}: '{name[:40]}' lacks a finite x, y or z. Measure it, or remove the row.")
+        if name in names:
+            raise InputError(f"{where}: there is already a point '{name[:40]}'. Give each its own name.")
+        names.append(name)
     unit = next((units[column] for column in places if units[column]), unit)
     if unit not in METRES:
         raise InputError(f"{path} gives the points in '{unit[:40]}'. Give them in m, cm or mm.")
@@ -92,3 +95,7 @@ def read_target(path: Path, unit: str) -> tuple[Points, dict[str, Keypoints]]:
             names=tuple(names), positions=np.where(seen[:, None], pixels, np.nan), confidence=seen.astype(float)
         )
     return Points(names=tuple(names), positions=positions), clicks
+
+
+def _axis(heading: str) -> str:
+    return split_unit(heading)[0].lower()
