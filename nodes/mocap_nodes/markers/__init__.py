@@ -16,6 +16,7 @@ def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.markers.simulate_beacons import RenderDots, SimulateBeacons
     from mocap_nodes.markers.track_bodies import TrackBodies
     from mocap_nodes.markers.track_points import TrackPoints
+    from mocap_nodes.markers.write_bodies import WriteBodies
 
     return [
         AimView,
@@ -30,4 +31,5 @@ def kinegraph_nodes() -> list[type[Node]]:
         SimulateBeacons,
         TrackBodies,
         TrackPoints,
+        WriteBodies,
     ]

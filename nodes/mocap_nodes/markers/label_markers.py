@@ -16,6 +16,7 @@ from mocap_core.arrays import Bools, Floats, Ints
 from mocap_nodes.markers.first_labels import first_labels
 from mocap_nodes.markers.naming import Model, Spans, evidence, search
 from mocap_nodes.markers.pieces import distances
+from mocap_nodes.markers.swaps import undo_swaps
 
 SEED_FRAMES = 6
 SEED_SECONDS = 1.0
@@ -53,13 +54,13 @@ class LabelMarkers(Node):
     ) -> PointTracks:
         if template is None:
             return tracks
-        seen = np.isfinite(template.positions[..., 0]).any(axis=0)
+        seen = np.isfinite(template.positions[..., 0]).sum(axis=0) > 0
         if not 4 <= seen.sum() <= MOST_MARKERS:
             raise InputError(f"The template shows {seen.sum()} markers. Give one with 4 to {MOST_MARKERS}.")
         owners = Labeller(template.positions[:, seen], tracks, self.slack).label()
         positions = _gather(tracks.positions, owners)
         names = tuple(name for name, own in zip(template.names, seen) if own)
-        found = (owners >= 0).any(axis=0)
+        found = owners.max(axis=0) >= 0
         share = (owners >= 0).sum() / max(np.isfinite(tracks.positions[..., 0]).sum(), 1)
         if not found.any():
             raise InputError("No track fits the template. Check that it is of the same markers, and its unit and `up`.")
@@ -84,7 +85,7 @@ class Labeller:
 
     def __init__(self, template: Floats, tracks: PointTracks, slack: float) -> None:
         self._times, self._positions, self._slack = tracks.times, tracks.positions, slack
-        self._visible = np.isfinite(tracks.positions).all(axis=2)
+        self._visible = np.isfinite(tracks.positions.sum(axis=2))
         self._shape = template[np.isfinite(template[..., 0]).sum(axis=1).argmax()]
         spans = Spans.of(template)
         strays = np.fmin(NEAR_STRAYS + (spans.means / BONE_METRES) ** 2, 0.95)
@@ -103,6 +104,8 @@ class Labeller:
             owners = np.empty_like(owners)
             for way in (1, -1):
                 self._spread(model, start, frame, way, owners)
+            sources = undo_swaps(self._times, _gather(self._positions, owners), (self._template, model))
+            owners = np.take_along_axis(owners, sources, axis=1)
         return owners
 
     def _seed(self, frame: int) -> tuple[Ints, float]:

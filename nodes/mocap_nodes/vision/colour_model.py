@@ -80,8 +80,8 @@ class ColourModel:
 
 def bins_of(pixels: Pixels) -> Bins:
     """Return the histogram bin of each pixel of an RGB picture."""
-    red, green, blue = cv2.split(pixels >> 2)
-    return _bin_table().take(red.astype(np.int32) << 12 | green.astype(np.int32) << 6 | blue)
+    red, green, blue = (np.asarray(own, np.int32) for own in cv2.split(pixels >> 2))
+    return _bin_table().take(red << 12 | green << 6 | blue)
 
 
 def _describe(colours: Floats) -> Floats:
@@ -100,7 +100,7 @@ def _limits() -> Floats:
 @cache
 def _bin_table() -> Bins:
     low, high = _limits()
-    shares = (_describe(np.indices((64, 64, 64)).reshape(3, -1).T * 4 + 1.5).T - low) / (high - low)
+    shares = (_describe(np.indices((64, 64, 64), np.float64).reshape(3, -1).T * 4 + 1.5).T - low) / (high - low)
     return np.ravel_multi_index(tuple((shares * _SHAPE).astype(int).T), _SHAPE, mode="clip").astype(np.int32)
 
 

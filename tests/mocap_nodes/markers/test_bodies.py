@@ -32,6 +32,9 @@ def test_the_head_of_a_real_walk_is_found_among_all_its_markers(data, tmp_path):
     truth = take.positions[:, [take.names.index(name) for name in head]]
     # Before this, one marker is hidden, or the file has another 2 cm astray.
     shown = slice(36, None)
+    table = np.genfromtxt(tmp_path / "bodies.csv", delimiter=",", names=True)
+    assert [table[100][f"head_{part}"] for part in ("y", "qw")] == pytest.approx([truth[100, :, 1].mean(), 1], abs=1e-5)
+    assert np.isnan(table[0]["head_qx"])
     assert motion.skeleton.parents == (-1,)
     assert np.linalg.norm(motion.skeleton.site_positions(*motion.world()) - truth, axis=2)[shown].max() < 0.008
 

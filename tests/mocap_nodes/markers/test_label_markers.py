@@ -41,3 +41,14 @@ def test_a_template_of_other_markers_gets_a_warning_and_one_of_too_few_is_refuse
         LabelMarkers().process(take, cluster(2))
     with pytest.raises(InputError, match="shows 3 markers"):
         LabelMarkers().process(take, take.replace(names=take.names[:3], positions=take.positions[:, :3]))
+
+
+def test_a_lasting_swap_of_two_nearly_symmetric_markers_is_undone():
+    take = cluster(3, 300)
+    truth = take.positions.copy()
+    truth[:, 1] = truth[:, 0] + (0.01, 0.015, 0)
+    truth[[60, 240], :2] = np.nan
+    tracks = truth.copy()
+    tracks[60:240, :2] = tracks[60:240, 1::-1]
+    named = LabelMarkers().process(take.replace(positions=tracks), frames_of(take.replace(positions=truth), slice(1)))
+    assert np.array_equal(named.positions, truth, equal_nan=True)
