@@ -161,6 +161,18 @@ def _write_usd(path: Path, motion: Motion, saving: Saving) -> None:
     write_usd(path, motion, saving.warn, saving.whole.character)
 
 
+def _read_kgm(path: Path, hints: Hints, warn: Warn) -> AnyTake:
+    from mocap_core.kgm.file import read_kgm
+
+    return AnyTake.of(read_kgm(path), Origin())
+
+
+def _write_kgm(path: Path, motion: Motion, saving: Saving) -> None:
+    from mocap_core.kgm.file import encode_motion
+
+    path.write_bytes(encode_motion(motion, saving.warn))
+
+
 def _write_video(path: Path, take: Motion | PointTracks, saving: Saving) -> None:
     from mocap_core.formats.preview_video import write_preview
 
@@ -192,6 +204,7 @@ BUILT_IN = (
     Format("glTF", (".glb",), _read_gltf, _write_glb, (Motion,)),
     Format("glTF", (".gltf",), _read_gltf, has_companions=True),
     Format("USD", (".usd", ".usda", ".usdc", ".usdz"), None, _write_usd, (Motion,)),
+    Format("compressed motion", (".kgm",), _read_kgm, _write_kgm, (Motion,)),
     Format("a preview video", (".mp4",), None, _write_video, (Motion, PointTracks)),
 )
 
