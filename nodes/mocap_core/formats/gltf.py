@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from graph_engine import InputError
-from mocap_core.arrays import Floats
+from mocap_core.arrays import Bools, Floats, Ints
 from mocap_core.figure import COLOURS, build_figure
 from mocap_core.formats.frames import STILL_METRES, distinct_names, sliding_joints, without_gaps
 from mocap_core.formats.gltf_builder import GlbBuilder
@@ -18,6 +18,8 @@ from mocap_core.types.characters import Character
 from mocap_core.types.motion import Motion
 
 _VERTICES, _INDICES = 34962, 34963
+ROUNDING_METRES = 2e-5
+"""What single precision may add to an error."""
 
 _Curves = dict[tuple[int, str], Floats]
 """Values over time, by node and by what they move."""
@@ -37,6 +39,20 @@ def write_glb(path: Path, motion: Motion, warn: Callable[[str], None], character
         builder, curves = _on_own_file(motion, GltfFile(path, character.source.tobytes()))
     builder.json["animations"] = [_animation(builder, motion.times, curves)]
     path.write_bytes(builder.finish())
+
+
+def write_small_glb(path: Path, motion: Motion, warn: Callable[[str], None], tolerance: float) -> tuple[float, float]:
+    """Write only the keys that hold each joint within `tolerance` metres. Return their share, and the worst error."""
+    from mocap_core.sparse_keys import sparse_keys
+
+    motion = without_gaps(motion, warn)
+    builder, curves = _on_new_file(motion, None)
+    chosen = sparse_keys(motion, max(tolerance - ROUNDING_METRES, tolerance / 2))
+    parts = {"rotation": chosen.rotations, "translation": chosen.translations}
+    kept = {(joint, part): parts[part][:, joint] for joint, part in curves}
+    builder.json["animations"] = [_animation(builder, motion.times, curves, kept)]
+    path.write_bytes(builder.finish())
+    return float(np.mean(list(kept.values()))), chosen.worst
 
 
 def check_fit(motion: Motion, character: Character) -> None:
@@ -122,13 +138,21 @@ def _primitive(builder: GlbBuilder, mesh: Mesh | Character, normals: Floats, wei
     return {"attributes": attributes, "indices": builder.add(mesh.triangles.ravel(), "<u4", _INDICES)}
 
 
-def _animation(builder: GlbBuilder, times: Floats, curves: _Curves) -> Json:
+def _animation(
+    builder: GlbBuilder, times: Floats, curves: _Curves, kept: dict[tuple[int, str], Bools] | None = None
+) -> Json:
+    """Give each curve a key at every frame, or at those that are `kept` for it."""
     # Times must still rise once they are in single precision.
-    keys, frames = np.unique((times - times[0]).astype(np.float32), return_index=True)
-    clock = builder.add(keys, bounded=True)
+    seconds = (times - times[0]).astype(np.float32)
+    clocks: dict[bytes, tuple[int, Ints]] = {}
     samplers: list[Json] = []
     channels = []
     for (node, part), values in curves.items():
+        wanted = np.ones(len(times), dtype=bool) if kept is None else kept[node, part]
+        if wanted.tobytes() not in clocks:
+            keys, firsts = np.unique(seconds[wanted], return_index=True)
+            clocks[wanted.tobytes()] = builder.add(keys, bounded=True), np.flatnonzero(wanted)[firsts]
+        clock, frames = clocks[wanted.tobytes()]
         output = builder.add(make_continuous(unit(values[frames])) if part == "rotation" else values[frames])
         channels.append({"sampler": len(samplers), "target": {"node": node, "path": part}})
         samplers.append({"input": clock, "output": output, "interpolation": "LINEAR"})

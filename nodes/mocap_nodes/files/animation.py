@@ -44,11 +44,19 @@ class WriteGltf(Node):
     """Write an animation as binary glTF, with a simple skinned figure that plays it."""
 
     file: str = Field("motion.glb", min_length=1, description="The file's name in the output folder.")
+    tolerance: float = Field(
+        0, ge=0, le=1000, description="Millimetres that a joint may stray, for a smaller file. 0 keeps every frame."
+    )
 
     def process(self, motion: Motion) -> None:
-        from mocap_core.formats.gltf import write_glb
+        from mocap_core.formats.gltf import write_glb, write_small_glb
 
-        write_glb(self.context.output(self.file), motion, self.context.warn)
+        path = self.context.output(self.file)
+        if self.tolerance:
+            share, worst = write_small_glb(path, motion, self.context.warn, self.tolerance / 1000)
+            self.context.note(f"{self.file} keeps {share:.1%} of the keys, and strays {1000 * worst:.1f} mm at most.")
+        else:
+            write_glb(path, motion, self.context.warn)
         _note_start(self.context, self.file, motion)
 
 

@@ -1,0 +1,90 @@
+"""An index as an .npz file of plain arrays, with a kind and a version. Its paths count from the file itself."""
+
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field, FilePath
+
+from graph_engine import InputError, Node
+from mocap_nodes.library.clips import WIDTHS, Banks
+from mocap_nodes.library.elastic import KeyBank
+from mocap_nodes.library.index import MotionIndex
+from mocap_nodes.library.tree import Tree
+
+KIND = "kinegraph motion index"
+VERSION = 1
+"""The channels of `posture`, and the way that keys are chosen, are part of the format."""
+MOST_BYTES = 2**31
+
+_DAMAGE = (
+    OSError,
+    EOFError,
+    LookupError,
+    ValueError,
+    TypeError,
+    MemoryError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+class WriteIndex(Node):
+    """Save an index. It finds its takes again if they move together with it, and can be searched without them."""
+
+    file: str = Field("index.npz", min_length=1, description="The file's name in the output folder.")
+
+    def process(self, index: MotionIndex) -> None:
+        path = self.context.output(self.file)
+        try:
+            folder = Path(os.path.relpath(index.folder, path.parent.resolve())).as_posix()
+        except ValueError:  # It is on another drive.
+            folder = index.folder
+        words = {"folder": folder, "longest": index.longest, "clips": index.clips, "left_out": index.left_out}
+        arrays: dict[str, Any] = dict(index.tree)
+        arrays |= {f"{name}_{level}": array for level, bank in enumerate(index.banks.levels) for name, array in bank}
+        with path.open("wb") as file:
+            np.savez_compressed(file, kind=KIND, version=VERSION, words=json.dumps(words).encode(), **arrays)
+
+
+class ReadIndex(Node):
+    """Open an index of takes."""
+
+    path: FilePath = Field(description="The .npz file that the index_takes graph wrote.")
+
+    def process(self) -> MotionIndex:
+        self.context.never_cache()  # The same bytes in another place lead to other takes.
+        return read_index(self.path)
+
+
+def read_index(path: Path) -> MotionIndex:
+    """Return a file's index, or raise InputError."""
+    try:
+        return _load(path)
+    except InputError:
+        raise
+    except _DAMAGE:
+        raise InputError(f"{path} is not an index of takes, or is damaged. Make one with index_takes.") from None
+
+
+def _load(path: Path) -> MotionIndex:
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+            raise ValueError("too large")
+    with np.load(path, allow_pickle=False) as arrays:
+        if str(arrays["kind"]) != KIND:
+            raise ValueError("another kind")
+        if (version := int(arrays["version"])) > VERSION:
+            raise InputError(f"{path} has version {version}, but this Kinegraph reads {VERSION}. Upgrade Kinegraph.")
+        words = json.loads(arrays["words"].item())
+        words["folder"] = os.path.normpath(path.resolve().parent / words["folder"])
+        banks = (KeyBank(**{name: arrays[f"{name}_{n}"] for name in KeyBank.model_fields}) for n in range(len(WIDTHS)))
+        tree = Tree(**{name: arrays[name] for name in Tree.model_fields})
+        index = MotionIndex(**words, banks=Banks(levels=tuple(banks)), tree=tree)
+    index.check()
+    return index
