@@ -95,7 +95,7 @@ class AlignFrames(Node):
         queue = self._queues[name]
         while len(queue) > 1 and abs(queue[1].time - shared) < abs(queue[0].time - shared):
             self._drop(name)
-        near = NEAR_STEPS * self._steps.get(name, WAIT_SECONDS)
+        near = NEAR_STEPS * self._steps.get(name, min(self._steps.values(), default=0.0))
         return queue[0] if queue and abs(queue[0].time - shared) <= near else None
 
     def _put(self, name: str, shared: float, packet: Any) -> None:

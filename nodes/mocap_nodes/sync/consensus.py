@@ -17,7 +17,7 @@ OVERLAP_WORTH = 0.25
 DRIFT_STEPS = 200
 """The shortest take in which a drift is looked for."""
 MOST_PEAKS = 12
-MOST_RIVALS, RIVAL_MARGIN = 10, 0.8
+MOST_RIVALS, RIVAL_MARGIN, RIVAL_SHARE = 10, 0.8, 0.6
 SAME_PEAK_STEPS = 3
 LEAST_MARGIN, CHANCE_MARGIN = 0.12, 3.0
 CHANCE_SCORE = 0.3
@@ -56,7 +56,8 @@ def rescored(pair: Pair, score_of: Callable[[Matches], float]) -> Pair:
     """Return a pair whose closest rivals have been judged by a second, dearer score as well."""
     heights = {peak: pair.scores[peak - pair.first] for peak in pair.peaks}
     ranked = sorted(heights, key=lambda peak: -heights[peak])[:MOST_RIVALS]
-    rivals = [peak for peak in ranked if heights[peak] > heights[ranked[0]] - RIVAL_MARGIN]
+    best = max(heights.values(), default=0.0)
+    rivals = [peak for peak in ranked if heights[peak] > max(best - RIVAL_MARGIN, RIVAL_SHARE * best)]
     if len(rivals) < 2:
         return pair
     second = np.array([score_of(pair.peaks[peak]) for peak in rivals])

@@ -40,18 +40,18 @@ class Movement(NamedTuple):
 def choose_points(tracks: list[KeypointTracks | PeopleTracks]) -> tuple[str, ...]:
     """Return the names to compare: a body's limbs, or else the best seen of the points that all cameras have."""
     seen = [
-        dict(zip(own.names, np.isfinite(own.positions[..., 0]).reshape(-1, len(own.names)).mean(axis=0)))
+        dict(zip(own.names, np.isfinite(own.positions[..., 0]).sum(axis=tuple(range(own.confidence.ndim - 1)))))
         for own in tracks
     ]
-    shares = {name: sum(own[name] for own in seen) for name in seen[0] if all(name in own for own in seen)}
-    names = [name for name in shares if shares[name]]
+    counts = {name: sum(own[name] for own in seen) for name in seen[0] if all(name in own for own in seen)}
+    names = [name for name in counts if counts[name]]
     limbs = [
         name
         for name in names
         if name in LIMB_POINTS or name.removeprefix("left_").removeprefix("right_") in OTHER_PARTS
     ]
     return tuple(
-        limbs if len(limbs) >= len(LIMB_POINTS) - 3 else sorted(names, key=lambda name: -shares[name])[:MOST_POINTS]
+        limbs if len(limbs) >= len(LIMB_POINTS) - 3 else sorted(names, key=lambda name: -counts[name])[:MOST_POINTS]
     )
 
 
@@ -67,7 +67,7 @@ def movement_of(
 ) -> Movement | None:
     """Return the liveliest people's movement at every `step` seconds of the shared clock, or None if there is none."""
     times, columns = clock.shared(track.times), [track.names.index(name) for name in names]
-    if len(times) < LEAST_FRAMES:
+    if len(times) < LEAST_FRAMES or not track.confidence.size:
         return None
     pixels = track.positions.reshape(len(times), -1, len(track.names), 2)
     confidence = np.nan_to_num(track.confidence.reshape(pixels.shape[:3])).clip(0, 1)
