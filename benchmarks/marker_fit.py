@@ -19,7 +19,7 @@ from tests.mocap_nodes.kinematics.fitting import checks
 from tests.mocap_nodes.kinematics.fitting.gym import BODY, perform
 
 DATA = BALANCE.parents[1]
-GYM_SEEDS, ARM_SEEDS = range(100, 105), range(200, 300)
+GYM_SEEDS, ARM_SEEDS = range(110, 115), range(200, 300)
 """Seeds that no test uses, and that were not looked at while the fit was made."""
 TRIALS = (
     ("c3d_gait/vicon_pig_walk.c3d", None),

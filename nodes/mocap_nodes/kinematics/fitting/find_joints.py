@@ -173,7 +173,7 @@ def _fit_joint(parent: Segment, child: Segment) -> _Joint:
         # The planes are true only if all four markers lie in the hinge's. If not, the two ways round disagree.
         error = max(error, float(np.nanmedian(np.linalg.norm(tracks[0] - tracks[-1], axis=1))))
     found = [centre.axes for centre in centres if centre.axes is not None]
-    if len(found) < len(centres):
+    if not found:  # Sliding skin shakes a thin segment's frame, so it is enough that the other one sees a hinge.
         return _Joint(_mean(tracks, weights), no_axes, angle, error)
     sign = np.sign(np.nansum(found[0] * found[-1]))
     axes = unit(_mean(np.array([found[0], sign * found[-1]]), np.ones(2)))
