@@ -98,7 +98,7 @@ def read_layout(outer: Cursor, coder: LearntCoder | None) -> Layout:
     else:
         coder, (names, parents) = None, read_joints(cursor, MOST_JOINTS)
     joints = len(names)
-    offsets = cursor.signed(3 * joints).reshape(-1, 3) * grain * UNIT
+    offsets = (cursor.signed(3 * joints).reshape(-1, 3) * grain).astype(np.float64) * UNIT
     tipped, tips = cursor.octets(joints) > 0, np.full((joints, 3), np.nan)
     tips[tipped] = cursor.signed(3 * int(tipped.sum())).reshape(-1, 3) * grain * UNIT
     limits = cursor.reals(6 * joints).reshape(-1, 2, 3) if flags & LIMITED else None

@@ -68,7 +68,7 @@ class MeasureError(Node):
 
 
 def measure_error(original: Motion, motion: Motion) -> MotionErrors:
-    """Compare frames of equal time. The original's tips and sites are carried by both."""
+    """Compare frames of equal time. A motion that has not kept the original's tips and sites borrows them."""
     skeleton = original.skeleton
     if difference := joint_mismatch(motion.skeleton, skeleton.names, skeleton.parents):
         raise InputError(f"The motion's skeleton is not its original's: {difference}. Retarget it first.")
@@ -76,13 +76,15 @@ def measure_error(original: Motion, motion: Motion) -> MotionErrors:
     shared = np.abs(motion.times[nearest] - original.times) <= SAME_TIME_SECONDS
     body, joints, nearest = Body(skeleton), len(skeleton.names), nearest[shared]
     true_local, local = unit(original.rotations[shared]), unit(motion.rotations[nearest])
+    translations = motion.translations[nearest]
     true_points, true_world = body.place(original.translations[shared], true_local)
-    points, world = body.place(motion.translations[nearest], local)
+    own = Body(motion.skeleton)
+    points, world = (own if np.array_equal(own.carriers, body.carriers) else body).place(translations, local)
     distances = np.linalg.norm(points - true_points, axis=2)
     if not np.isfinite(distances[:, :joints]).any():
         raise InputError("The two motions have no known frame at the same time. Trim or resample one to match.")
     farthest = distances[:, :joints].copy()
-    np.fmax.at(farthest, (slice(None), body.carriers[joints:]), distances[:, joints:])
+    np.fmax.at(farthest.T, body.carriers[joints:], distances[:, joints:].T)
     return MotionErrors(
         times=original.times[shared],
         names=skeleton.names,
@@ -90,7 +92,7 @@ def measure_error(original: Motion, motion: Motion) -> MotionErrors:
         farthest=farthest,
         turns=angles_between(world, true_world),
         angles=angles_between(local, true_local),
-        turning=(angles_between(true_local[1:], true_local[:-1]) > STILL_RADIANS).any(axis=0),
+        turning=np.asarray((angles_between(true_local[1:], true_local[:-1]) > STILL_RADIANS).any(axis=0)),
     )
 
 
