@@ -41,18 +41,24 @@ def write_glb(path: Path, motion: Motion, warn: Callable[[str], None], character
     path.write_bytes(builder.finish())
 
 
-def write_small_glb(path: Path, motion: Motion, warn: Callable[[str], None], tolerance: float) -> tuple[float, float]:
-    """Write only the keys that hold each joint within `tolerance` metres. Return their share, and the worst error."""
+def write_small_glb(
+    path: Path, motion: Motion, warn: Callable[[str], None], tolerance: float, figure: bool
+) -> tuple[float, float]:
+    """Write only the keys that hold each joint within `tolerance` metres. Return their share, and the worst error.
+
+    With no `figure` the file has the joints alone, which saves about a third of a megabyte.
+    """
     from mocap_core.sparse_keys import sparse_keys
 
     motion = without_gaps(motion, warn)
-    builder, curves = _on_new_file(motion, None)
-    chosen = sparse_keys(motion, max(tolerance - ROUNDING_METRES, tolerance / 2))
-    parts = {"rotation": chosen.rotations, "translation": chosen.translations}
-    kept = {(joint, part): parts[part][:, joint] for joint, part in curves}
+    builder, curves = _on_new_file(motion, None, figure)
+    kept, worst = {curve: np.ones(len(motion.times), dtype=bool) for curve in curves}, 0.0
+    if tolerance:
+        shifts, turns, worst = sparse_keys(motion, max(tolerance - ROUNDING_METRES, tolerance / 2))
+        kept = {(joint, part): (turns if part == "rotation" else shifts)[:, joint] for joint, part in curves}
     builder.json["animations"] = [_animation(builder, motion.times, curves, kept)]
     path.write_bytes(builder.finish())
-    return float(np.mean(list(kept.values()))), chosen.worst
+    return float(np.mean(list(kept.values()))), worst
 
 
 def check_fit(motion: Motion, character: Character) -> None:
@@ -62,28 +68,32 @@ def check_fit(motion: Motion, character: Character) -> None:
         raise InputError("The motion is not of the character's skeleton. Put retargeting.retarget_motion between them.")
 
 
-def _on_new_file(motion: Motion, character: Character | None) -> tuple[GlbBuilder, _Curves]:
+def _on_new_file(motion: Motion, character: Character | None, skinned: bool = True) -> tuple[GlbBuilder, _Curves]:
     skeleton = motion.skeleton if character is None else character.skeleton
     count = len(skeleton.names)
     *names, armature, figure = distinct_names([*skeleton.names, "Armature", "Figure"])
     nodes: list[Json] = [{"name": name, "translation": at} for name, at in zip(names, skeleton.offsets.tolist())]
     for joint in np.flatnonzero(np.isfinite(skeleton.tips).all(axis=1)).tolist():
         nodes[joint]["extras"] = {"tip": skeleton.tips[joint].tolist()}
-    nodes += [{"name": armature}, {"name": figure, "mesh": 0, "skin": 0}]
+    nodes += [{"name": armature}, {"name": figure}]
     for joint, parent in enumerate(skeleton.parents):
         nodes[parent if parent >= 0 else count].setdefault("children", []).append(joint)
     # Matrices are stored column by column, so the translation is the last row.
     unbind = np.tile(np.eye(4), (count, 1, 1))
     unbind[:, 3, :3] -= skeleton.rest_pose().world()[0]
     builder = GlbBuilder({"asset": {"version": "2.0", "generator": "Kinegraph"}})
-    materials, primitives = zip(*_surfaces(builder, motion, character))
+    if skinned:
+        materials, primitives = zip(*_surfaces(builder, motion, character))
+        mesh = {"name": figure, "primitives": [one | {"material": n} for n, one in enumerate(primitives)]}
+        builder.json.update(materials=materials, meshes=[mesh])
+        nodes[-1].update(mesh=0, skin=0)
+    else:
+        nodes.pop()
     builder.json.update(
         scene=0,
-        scenes=[{"nodes": [count, count + 1]}],
+        scenes=[{"nodes": list(range(count, len(nodes)))}],
         nodes=nodes,
         skins=[{"joints": list(range(count)), "inverseBindMatrices": builder.add(unbind)}],
-        materials=materials,
-        meshes=[{"name": figure, "primitives": [one | {"material": n} for n, one in enumerate(primitives)]}],
     )
     curves = {}
     for joint, slides in enumerate(sliding_joints(motion.replace(skeleton=skeleton))):

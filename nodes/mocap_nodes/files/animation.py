@@ -47,13 +47,14 @@ class WriteGltf(Node):
     tolerance: float = Field(
         0, ge=0, le=1000, description="Millimetres that a joint may stray, for a smaller file. 0 keeps every frame."
     )
+    figure: bool = Field(True, description="Include the figure, of about 350 kB. Without it there are only joints.")
 
     def process(self, motion: Motion) -> None:
         from mocap_core.formats.gltf import write_glb, write_small_glb
 
         path = self.context.output(self.file)
-        if self.tolerance:
-            share, worst = write_small_glb(path, motion, self.context.warn, self.tolerance / 1000)
+        if self.tolerance or not self.figure:
+            share, worst = write_small_glb(path, motion, self.context.warn, self.tolerance / 1000, self.figure)
             self.context.note(f"{self.file} keeps {share:.1%} of the keys, and strays {1000 * worst:.1f} mm at most.")
         else:
             write_glb(path, motion, self.context.warn)

@@ -71,7 +71,7 @@ class Hits(Data):
     """Where the takes were when they were indexed, or moved to with their index."""
     clips: Annotated[tuple[Clip, ...], Shape("hit")]
     distances: Annotated[Floats, Shape("hit")]
-    """In units of the clips' own movement. Under about 1 they look alike."""
+    """At 1, two clips differ by as much as they move."""
     keys: KeyBank
     """The key poses of the example, and then of each hit."""
     matches: int

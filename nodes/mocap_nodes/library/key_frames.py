@@ -40,12 +40,12 @@ class ExtractKeyFrames(Node):
 
     method: Literal["layered", "simple", "uniform", "timed"] = Field(
         "layered",
-        description="`layered` prefers a humanoid's extreme poses, and `simple` does not. `uniform` spaces keys evenly. "
-        "`timed` rebuilds best, and takes any skeleton.",
+        description="`layered` prefers a humanoid's extreme poses, and `simple` does not. "
+        "`uniform` spaces keys evenly. `timed` rebuilds best, and takes any skeleton.",
     )
     count: int | None = Field(None, ge=2, description="How many keys. By default `ratio` or `tolerance` decides.")
     ratio: float = Field(
-        0.3,
+        0.15,
         ge=0.001,
         le=100,
         description="For `layered` and `simple`: how far the limbs' angles may stray between two keys, as a share of "

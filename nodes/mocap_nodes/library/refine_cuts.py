@@ -28,6 +28,8 @@ EVIDENCE_POWER = 0.75
 """How much more a difference counts when it lasts longer."""
 ROUNDS = 3
 SETTLING_SECONDS = 1
+WAITING_SECONDS, STILL_DEGREES = 5, 3.0
+"""Keeping still for up to this long, at the start or the end of a take, is no action."""
 _POSE = posture.LEVELS[-1].start
 _ORDER, _SIGNS = (part[:_POSE] for part in posture.mirror())
 
@@ -74,10 +76,19 @@ def refine_cuts(windows: Floats, cuts: list[int], shortest: int, least_contrast:
             ranked = np.pad(np.where(failing, scores, np.inf), 1, constant_values=np.inf)
             weakest = failing & (scores <= ranked[:-2]) & (scores < ranked[2:])
             edges = [0, *(edges[index] for index in inner if not weakest[index - 1]), len(windows)]
+    if len(edges) > 2 and _is_waiting(windows[: edges[1]]):
+        del edges[1]
+    if len(edges) > 2 and _is_waiting(windows[edges[-2] :]):
+        del edges[-2]
     for index in range(1, len(edges) - 1):
         start, cut, end = near(edges, index, COMPARED_SECONDS)
         edges[index] = start + _settled(windows[start:end], cut - start, shortest)
     return edges[1:-1]
+
+
+def _is_waiting(windows: Floats) -> bool:
+    spreads = np.linalg.norm(windows[:, -_POSE:], axis=1)
+    return len(windows) <= WAITING_SECONDS * RATE and bool(np.median(spreads) < STILL_DEGREES)
 
 
 def _settled(windows: Floats, cut: int, shortest: int) -> int:

@@ -128,7 +128,7 @@ class ShowHits(Node):
             )
             for rank, (clip, distance) in enumerate(zip(hits.clips[:MOST_ROWS], hits.distances), 1)
         ]
-        hint = "Under a distance of about 1, clips look alike. A mirror image counts as the same."
+        hint = "At a distance of 1, clips differ by as much as they move. A mirror image counts as the same."
         _write(
             self,
             self.file,

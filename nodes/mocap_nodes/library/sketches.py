@@ -24,7 +24,7 @@ def figure_row(figures: Sequence[Figure], captions: Sequence[str] = (), metres: 
     for column, figure in enumerate(figures):
         flat, middle = figure.points @ view, (column + 0.5) * CELL_PIXELS
         flat += (middle - (flat[:, 0].min() + flat[:, 0].max()) / 2, FLOOR_PIXELS)
-        paths = {RIGHT: "", MIDDLE: "", LEFT: ""}
+        paths = {LEFT: "", MIDDLE: "", RIGHT: ""}
         for start, end in figure.lines:
             colour = {"left": LEFT, "right": RIGHT, "": MIDDLE}[side_of(figure.names[end] or figure.names[start])]
             paths[colour] += "M{:.0f} {:.0f}L{:.0f} {:.0f}".format(*flat[start], *flat[end])

@@ -1,5 +1,6 @@
-"""The motion index tree of Zhuang, Pan and Xiao (2008): clips are grouped by the root, each group by the hips, and so on.
+"""The motion index tree of Zhuang, Pan and Xiao (2008).
 
+Clips are grouped by how the root moves, each group by the hips and the chest, and so on down the levels of joints.
 Clustering needs the distances of all pairs, so a large group is clustered on a sample, and the rest join by vote.
 """
 
@@ -78,7 +79,7 @@ def cluster_by_rank(distances: Floats) -> Ints:
 
 
 def vote(distances: Floats) -> Ints:
-    """Rank groups, given the distances (group, sample): by their share of the nearest samples, then by their nearest."""
+    """Rank groups, given the distances (group, sample): by their share of the nearest few, then by their nearest."""
     nearest = np.argsort(distances, axis=None, kind="stable")[:VOTERS] // distances.shape[1]
     return np.lexsort((distances.min(axis=1), -np.bincount(nearest, minlength=len(distances))))
 

@@ -154,3 +154,21 @@ def varied(data, names, seed):
     rows = mean + random.uniform(0.75, 1.25) * (rows - mean)
     rows[:, 8:] += random.normal(0, np.radians(3) / 2, rows.shape[1] - 8)
     return from_rows(rows, clip(data, random.choice(names)).skeleton)
+
+
+def moved(motion, radians, shift):
+    """Return the motion turned about Y and shifted."""
+    turn, translations, rotations = (
+        Rotation.from_rotvec([0, radians, 0]),
+        motion.translations.copy(),
+        motion.rotations.copy(),
+    )
+    translations[:, 0] = turn.apply(translations[:, 0]) + shift
+    rotations[:, 0] = (turn * Rotation.from_quat(rotations[:, 0])).as_quat()
+    return motion.replace(translations=translations, rotations=rotations)
+
+
+def stride(data, name="16_15"):
+    """Return one cycle of a walk, as rows."""
+    rows = rows_of(data, name)[20:]
+    return rows[: 25 + np.abs(rows[25:50, 8:] - rows[0, 8:]).sum(axis=1).argmin()]
