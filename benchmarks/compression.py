@@ -104,7 +104,8 @@ def _curve(trials: list[Trial]) -> Floats:
 
 
 def _rate_at(curve: Floats, millimetres: float) -> float:
-    return float(np.exp(np.interp(np.log(millimetres), *np.log(curve).T, left=np.nan, right=np.nan)))
+    errors, rates = np.log(curve).T
+    return float(np.exp(np.interp(np.log(millimetres), errors, rates, left=np.nan, right=np.nan)))
 
 
 def _zstandard(clips: list[Motion], degrees: float) -> list[tuple[float, float]]:
@@ -113,7 +114,8 @@ def _zstandard(clips: list[Motion], degrees: float) -> list[tuple[float, float]]
     The root's step is 5 mm for each degree. Channels lie one after another, with low and high bytes apart, and the
     skeleton is not counted. All of that favours zstandard.
     """
-    errors, paths = [], []
+    errors = []
+    paths: list[Path] = []
     with TemporaryDirectory() as folder:
         for clip in clips:
             frames, metres = len(clip.times), degrees / 200
