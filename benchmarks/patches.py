@@ -6,7 +6,7 @@ The seeds here are used by no test, and were not looked at while the trackers we
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter, process_time
+from time import process_time
 
 import numpy as np
 
@@ -144,9 +144,9 @@ def _pipeline() -> Iterator[Row]:
         graphs["attributes"] = takes.edited(graphs["hmm"], folder, takes.swap_in_attribute_tracker)
         graphs["from a frame"] = takes.capture_graph(folder, from_frame=True)
         for name, graph in graphs.items():
-            start = perf_counter()
+            start = process_time()
             score = takes.score(graph, folder / "out", truth)
-            yield _at_most(f"colour_markers, {name}: time", perf_counter() - start, 60, "s")
+            yield _at_most(f"colour_markers, {name}: processor time", process_time() - start, 60, "s")
             yield _at_most("  error of the offset", score.offset_error, 0.2, "frames")
             yield _at_most("  mean joint error", score.joint_error, 20, "mm")
             yield _at_most("  deviation of the worst bone's length", 100 * score.bone_deviation, 3, "%")

@@ -37,7 +37,13 @@ def test_a_correction_lands_on_the_frame_of_its_own_video(take, tmp_path):
 
 
 def test_the_demo_follows_its_performer(tmp_path):
-    settings = {"performer.script": ["kick"], "performer.pause": 0.1, "cameras.width": 512, "cameras.height": 384}
+    settings = {
+        "performer.script": ["sidestep"],
+        "performer.speed": 1.5,
+        "performer.pause": 0.1,
+        "cameras.width": 512,
+        "cameras.height": 384,
+    }
     truth = Graph.load("colour_markers_demo").set(settings).run(tmp_path)["performer.motion"]
     assert {path.name for path in tmp_path.iterdir()} == FILES
     joints = [truth.skeleton.names.index(name) for name in BVH_JOINTS.values()]

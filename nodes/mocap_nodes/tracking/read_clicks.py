@@ -63,11 +63,14 @@ class ReadClicks(Node):
 def _records(path: Path) -> list[tuple[str, dict[str, str]]]:
     """Return each row's place in the file, and its cells by heading."""
     rows = [(line, cells) for line, cells in read_rows(path, MOST_BYTES) if not is_comment(cells)]
+    headed = (index for index, (_, cells) in enumerate(rows) if {"marker", "x", "y"} <= {*map(str.lower, cells)})
+    if rows and (first := next(headed, None)) is None:
+        raise InputError(f"{path}, line {rows[0][0]}: these are not the headings of clicks. {_LAYOUT}")
+    # Titles may come before the headings.
+    rows = rows[first:] if rows else []
     if len(rows) < 2:
         raise InputError(f"{path} has no clicks. {_LAYOUT}")
     headings = [heading.lower() for heading in rows[0][1]]
-    if not {"marker", "x", "y"} <= set(headings):
-        raise InputError(f"{path}, line {rows[0][0]}: these are not the headings of clicks. {_LAYOUT}")
     for line, cells in rows[1:]:
         if any(cells[len(headings) :]):
             raise InputError(

@@ -16,11 +16,11 @@ from mocap_core.arrays import Floats, Pixels
 from mocap_nodes.tracking.patches.clustering import cluster_blobs
 from mocap_nodes.tracking.patches.colour import hue_of, wrapped
 from mocap_nodes.tracking.patches.decoding import decode_once_each
-from mocap_nodes.tracking.patches.patch import WHOLE_SHARE, Patch
+from mocap_nodes.tracking.patches.patch import COASTING_FRAMES, WHOLE_SHARE, Patch
 from mocap_nodes.tracking.patches.regions import HIDDEN_SHARE, MOST_GROWTH, Region
 from mocap_nodes.tracking.patches.stereo import Stereo
 from mocap_nodes.tracking.patches.template_tracker import TemplateTracker
-from mocap_nodes.tracking.patches.view import MOST_WIDENING, View
+from mocap_nodes.tracking.patches.view import View
 
 SEED_FRAMES = 10
 LEAST_DEVIATIONS = np.array([6.0, 2.0, 0.04, 0.2, 0.2])
@@ -29,6 +29,8 @@ WRONG_PARENT_CHANCE = 0.1
 """A marker's own filter then predicts it better than its parent does."""
 TAIL = 4.0
 """Deviations beyond which the cost grows only linearly, since limbs jerk and light flickers more than Gaussians do."""
+MOST_SPREADING = 6
+"""The deviation of a hidden marker's place grows to this many times the usual."""
 CLUTTER_CHANCE = 0.1
 GAP_PIXELS = 10.0
 """Is added to each gap in y, which may be zero."""
@@ -71,6 +73,7 @@ class MarkerModel:
         self._floors = np.array([LEAST_DEVIATIONS * (1, 1, 1, patch.size, patch.size) for patch in view.patches])
         self._limbs: dict[Patch, deque[complex]] = {patch: deque(maxlen=2) for patch in view.parents}
         self._observed: dict[Patch, Floats] = {}
+        self._doubtful: dict[Patch, Floats] = {}
         self._likelihoods: dict[Patch, float] = {}
 
     def predict(self, found: dict[Patch, Region]) -> Floats:
@@ -104,7 +107,22 @@ class MarkerModel:
             taken = [(row, state) for row, state in enumerate(path) if state < len(places)]
             found = {self._patches[state]: blobs[row] for row, state in taken}
             self._likelihoods = {self._patches[state]: emissions[row, state] for row, state in taken}
-        return self.note(found)
+        return self.note(self._confirmed(found))
+
+    def _confirmed(self, found: dict[Patch, Region]) -> dict[Patch, Region]:
+        """Hold back a hidden marker that turns up away from its prediction, until the next frame has it there too."""
+        doubtful = {
+            patch: blob.centre
+            for patch, blob in found.items()
+            if patch.unseen and math.dist(blob.centre, patch.expected) > patch.size
+        }
+        held = {
+            patch
+            for patch, place in doubtful.items()
+            if patch not in self._doubtful or math.dist(place, self._doubtful[patch]) > self._view.usual_reach
+        }
+        self._doubtful = doubtful
+        return {patch: blob for patch, blob in found.items() if patch not in held}
 
     def note(self, found: dict[Patch, Region]) -> dict[Patch, Region]:
         """Keep the observations of some labelled blobs until they are verified, and return the blobs."""
@@ -147,13 +165,16 @@ class MarkerModel:
         centres, areas = np.array([blob.centre for blob in blobs]), np.array([[blob.area] for blob in blobs])
         means, shares = self._sums / counts, np.minimum(areas / each("area"), 1)
         deviations = np.maximum(np.sqrt(np.maximum(self._squares / counts - means**2, 0)), self._floors)
-        spreads = np.hypot(deviations[:, 3:].T, each("surprise")) * np.minimum(1 + unseen, MOST_WIDENING)
+        spreads = np.hypot(deviations[:, 3:].T, each("surprise")) * np.minimum(1 + unseen, MOST_SPREADING)
         # The centroid of a covered marker is off its centre.
         spreads = spreads.T + ((1 - shares) * each("size") / 4)[..., np.newaxis]
         motion = np.logaddexp(
             _log_density(observed[..., 3:] - means[:, 3:], spreads) + math.log(1 - WRONG_PARENT_CHANCE),
             _log_density(centres[:, np.newaxis] - each("expected"), spreads) + math.log(WRONG_PARENT_CHANCE),
         )
+        # A marker that has long been hidden may be anywhere that its bone reaches.
+        ranges = np.array([min(self._view.tether(patch), self._view.reach(patch)) for patch in self._patches])
+        motion = np.where(unseen > COASTING_FRAMES, np.maximum(motion, -np.log(math.pi * ranges**2)), motion)
         # Of a covered or hidden marker only the motion counts, and its look is given the usual likelihood.
         usual = _log_density(deviations[:, :3], deviations[:, :3])
         look = _log_density(observed[..., :3] - means[:, :3], deviations[:, :3])

@@ -21,15 +21,18 @@ ROUNDS = 2
 MOST_ORDERS = 6
 
 
-def match_layers(pixels: Pixels, patches: Sequence[Patch], starts: Floats) -> tuple[Floats, Floats]:
+def match_layers(
+    pixels: Pixels, patches: Sequence[Patch], starts: Floats, owned: list[Floats]
+) -> tuple[Floats, Floats]:
     """Return the centres that best explain a picture, each near its start, and the share of each marker that shows.
 
+    Each marker can explain only the pixels that it has `owned`.
     The order of the layers is unknown, so each is tried. Within one, the templates take turns to move.
     """
     reach = 2 * max(patch.size for patch in patches)
     low, high = starts.min(axis=0), starts.max(axis=0)
     near, corner = window(pixels, (low + high) / 2, (high - low) / 2 + reach)
-    gains = [_gains(near, patch) for patch in patches]
+    gains = [_gains(near, patch, points - corner) for patch, points in zip(patches, owned)]
     columns, rows = np.arange(near.shape[1]) + corner[0], np.arange(near.shape[0])[:, np.newaxis] + corner[1]
     stamps, pulls = [], []
     for patch, start in zip(patches, starts):
@@ -60,12 +63,16 @@ def match_layers(pixels: Pixels, patches: Sequence[Patch], starts: Floats) -> tu
     return centres, shown / [patch.area for patch in patches]
 
 
-def _gains(pixels: Pixels, patch: Patch) -> Singles:
+def _gains(pixels: Pixels, patch: Patch, owned: Floats) -> Singles:
     """Return 1 where a pixel has the marker's colour, falling with the squared difference."""
     colour = patch.shade.colour
     light = np.clip(pixels @ colour / (colour @ colour), *LIGHT_RANGE)
     squares = ((pixels - light[..., np.newaxis] * colour) ** 2).sum(axis=2)
-    return np.maximum(1 - 2 * squares / (MISMATCH_SHARE * patch.shade.chroma) ** 2, LEAST_GAIN).astype(np.float32)
+    gains = np.maximum(1 - 2 * squares / (MISMATCH_SHARE * patch.shade.chroma) ** 2, LEAST_GAIN)
+    own = np.zeros(gains.shape, np.uint8)
+    columns, rows = owned[((owned >= 0) & (owned < own.shape[::-1])).all(axis=1)].astype(int).T
+    own[rows, columns] = 1
+    return np.where(cv2.dilate(own, np.ones((3, 3), np.uint8)), gains, LEAST_GAIN).astype(np.float32)
 
 
 def _cover(patch: Patch, x: Floats, y: Floats) -> Singles:

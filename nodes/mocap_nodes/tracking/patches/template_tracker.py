@@ -68,28 +68,19 @@ def _place(pixels: Pixels, view: View, regions: dict[Patch, Region]) -> None:
     """Class each marker as hidden, overlapped, partly covered or whole, in that order, and find its centre."""
     for patch in view.patches:
         patch.lose()
-    patches = list(regions)
-    if not patches:
-        return
-    centres = np.array([region.centre for region in regions.values()])
-    sizes = np.array([2 * np.abs(patch.axes).sum(axis=0) / (1.2 if patch.is_round else 1) for patch in patches])
-    meeting = interfere(centres, sizes)
-    for a, b in np.argwhere(np.triu(meeting)):
-        # The boxes of turned patches meet long before the patches do.
-        meeting[a, b] = meeting[b, a] = _touch(regions[patches[a]], regions[patches[b]])
-    groups = connected_components(meeting)[1] if meeting.any() else np.arange(len(patches))
-    for label in np.unique(groups):
-        group = [patches[index] for index in np.flatnonzero(groups == label)]
-        merged = [
-            patch
+    for group in _groups(regions):
+        # Touching markers of one colour pool their pixels, since colour cannot say whose each is.
+        twins = {
+            patch: [twin for twin in view.twins[patch] if twin in group and _touch(regions[patch], regions[twin])]
             for patch in group
-            if any(twin in group for twin in view.twins[patch]) or _is_swollen(patch, regions[patch])
-        ]
+        }
+        merged = [patch for patch in group if twins[patch] or _is_swollen(patch, regions[patch])]
         covered = [patch for patch in group if patch in merged or (len(group) > 1 and _is_cut(patch, regions[patch]))]
         if covered:
             starts = np.array([patch.expected if patch in merged else regions[patch].centre for patch in group])
             starts = np.clip(starts, 0, np.array(pixels.shape[1::-1]) - 1)
-            for patch, centre, share in zip(group, *match_layers(pixels, group, starts)):
+            owned = [np.vstack([regions[own].points for own in (patch, *twins[patch])]) for patch in group]
+            for patch, centre, share in zip(group, *match_layers(pixels, group, starts, owned)):
                 if patch in covered and share >= HIDDEN_SHARE:
                     patch.see(centre, share, "overlapped")
         for patch in (patch for patch in group if patch not in covered):
@@ -97,3 +88,16 @@ def _place(pixels: Pixels, view: View, regions: dict[Patch, Region]) -> None:
             axes = fit_outline(region.points, patch.is_round)[0]
             centre, share = measure(pixels, patch, region.centre, axes, region.points, region.area, region.colour)
             patch.see(centre, share, "overlapped" if len(group) > 1 else "whole" if share >= WHOLE_SHARE else "partial")
+
+
+def _groups(regions: dict[Patch, Region]) -> list[list[Patch]]:
+    """Return the markers in groups that interfere."""
+    patches = list(regions)
+    centres = np.array([region.centre for region in regions.values()]).reshape(-1, 2)
+    sizes = np.array([2 * np.abs(patch.axes).sum(axis=0) for patch in patches]).reshape(-1, 2)
+    meeting = interfere(centres, sizes)
+    for a, b in np.argwhere(np.triu(meeting)):
+        # The boxes of turned patches meet long before the patches do.
+        meeting[a, b] = meeting[b, a] = _touch(regions[patches[a]], regions[patches[b]])
+    labels = connected_components(meeting)[1] if meeting.any() else np.arange(len(patches))
+    return [[patches[index] for index in np.flatnonzero(labels == label)] for label in np.unique(labels)]

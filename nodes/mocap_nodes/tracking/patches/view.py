@@ -97,13 +97,16 @@ class View:
 
         return regions[0] if len(regions) == 1 else min(regions, key=cost)
 
-    def reaches(self, patch: Patch, places: Floats) -> Bools:
-        """Tell whether a marker's bone reaches places (..., 2). It does unless its parent has been in steady sight."""
+    def tether(self, patch: Patch) -> float:
+        """Return how many pixels from its parent a marker may be: any, unless that has been in steady sight."""
         parent = self.parents.get(patch)
         if parent is None or parent.run < 2:
-            return np.ones(places.shape[:-1], bool)
-        longest = MOST_STRETCH * self._scale * self._lengths[patch] + patch.size + parent.surprise
-        return np.hypot(*(places - parent.expected).T) <= longest
+            return math.inf
+        return MOST_STRETCH * self._scale * self._lengths[patch] + patch.size + parent.surprise
+
+    def reaches(self, patch: Patch, places: Floats) -> Bools:
+        """Tell whether a marker's bone reaches places (..., 2)."""
+        return np.hypot(*(places - self.parents.get(patch, patch).expected).T) <= self.tether(patch)
 
     def may_be(self, patch: Patch, place: Floats) -> bool:
         """Tell whether a marker may be at a place, given its bone and the claims of others of its colour."""
