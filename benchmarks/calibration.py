@@ -114,9 +114,9 @@ def _real_rigs(folder: Path) -> Iterator[Row]:
         for what, case, bound in (
             ("Caliscope, paired by frame number", "Caliscope", None),
             ("Caliscope, at the measured times", "Caliscope timed", None),
-            ("Kinegraph, at the measured times", "timed", best),
-            ("Kinegraph, paired by frame number", "frames", figures["Caliscope"]),
-            ("the same with timing=given", "given", figures["Caliscope"]),
+            ("Kinegraph, paired by frame number", "given", figures["Caliscope"]),
+            ("with timing=measured, at the measured times", "timed", best),
+            ("with timing=measured, paired by frame number", "frames", None),
         ):
             verdict = () if bound is None else ("Caliscope's at most", bool(np.all(figures[case] <= bound)))
             yield Row(f"  left out, median and RMS: {what}", "{:.2f}, {:.2f} px".format(*figures[case]), *verdict)

@@ -20,7 +20,7 @@ from tests.support.projected import cmu_limbs, spoil
 from tests.support.rigs import ring
 from tests.support.truth import LIMBS, errors_mm
 
-POINTS, FRAMES = 100_000, 300
+POINTS, FRAMES = 100_000, 590
 BONES = [(first, first + 1) for first in (0, 1, 3, 4, 6, 7, 9, 10)]
 ANIPOSE = """
 import json, sys, time

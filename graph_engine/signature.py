@@ -8,7 +8,7 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from graph_engine.data import Each
+from graph_engine.data import Each, take_of
 from graph_engine.errors import GraphError
 from graph_engine.node import Node
 
@@ -137,8 +137,8 @@ def _returns(method: Callable[..., Any], inputs: dict[str, Port]) -> Returns:
         name = twin or snake_case(whole.types[0].__name__)
         ports = [replace(whole, name=name + "s" if whole.each and not name.endswith("s") else name)]
     for port in ports:
-        if len(port.types) > 1 and not port.variable:
-            raise TypeError(f"the output '{port.name}' must have one type")
+        if len(port.types) > 1 and not port.variable and port.types[1:] != (take_of(port.types[0]),):
+            raise TypeError(f"the output '{port.name}' must have one type, or a packet's and then its take's")
     return Returns(tuple(ports), bundled, yields)
 
 

@@ -195,7 +195,7 @@ class Wiring:
                 self._refuse(f"'{name}' makes lanes of its own, so it cannot run once for each.", name, fanning[0])
             if port.each and stream and not any(other.each for other in signature.inputs.values()):
                 self._refuse(f"{name}.{port.name} streams lanes, so it needs an `Each` input to name them.", name, "")
-            kind = variables.get(port.variable) if port.variable else port.types[0]
+            kind = variables.get(port.variable) if port.variable else port.types[0 if stream else -1]
             outputs[port.name] = Flow(kind, stream, bool(fanning) or port.each)
         self.nodes[name] = Wired(signature, feeds, outputs, streaming, bool(fanning))
 

@@ -41,6 +41,11 @@ def guess_camera(size: tuple[int, int], focal: float | None = None, fisheye: boo
     )
 
 
+def are_placed(cameras: Mapping[str, Camera]) -> bool:
+    """Tell a rig from a calibration of lenses alone, which has every camera at the origin."""
+    return any(camera.translation.any() for camera in cameras.values())
+
+
 def moved_into(camera: Camera, rotation: Floats, origin: Floats, scale: float = 1.0) -> Camera:
     """Return the camera in a world whose points are `scale * rotation @ (old - origin)`."""
     shift = scale * (camera.translation + camera.rotation @ origin)

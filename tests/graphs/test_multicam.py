@@ -101,3 +101,17 @@ def test_ctrl_c_finishes_the_files_with_what_was_read(take, tmp_path):
         assert b"Traceback" not in process.stderr.read()
     assert process.returncode == 0
     assert len(read_trc(tmp_path / "points.trc", LIMBS)) == len(read_bvh_joints(tmp_path / "motion.bvh", ["Hips"])) > 0
+
+
+def test_two_people_give_two_takes_that_never_change_places(data, take, tmp_path):
+    both = data / "video/two_people_4cam"
+    Graph.load("multicam").set({"videos": both / "videos", "calibration": both / "Calib_qualisys.toml"}).run(tmp_path)
+    assert sorted(path.name for path in tmp_path.glob("*.bvh")) == ["motion.bvh", "motion_2.bvh"]
+    reference = read_trc(take / "reference_filtered.trc", POSE2SIM_LIMBS)
+    takes = [read_trc(tmp_path / name, LIMBS) for name in ("points.trc", "points_2.trc")]
+    man, other = sorted(takes, key=lambda found: errors_mm(found, reference, align=True).mean())
+    errors = errors_mm(man, reference, align=True).reshape(100, -1).mean(axis=1)
+    print(f"the man: {errors.mean():.1f} mm, and {errors.max():.1f} in the worst frame")
+    assert errors.max() < 90
+    assert np.linalg.norm(man.mean(axis=1) - other.mean(axis=1), axis=1).min() > 0.8
+    assert np.linalg.norm(np.diff(other.mean(axis=1), axis=0), axis=1).max() < 0.03

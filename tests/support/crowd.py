@@ -28,8 +28,11 @@ def walker(path, height=1.75, phase=0.0):
     sides = np.array([1 if name.startswith("left") else -1 for name in LIMBS])
     out, up, reach = np.array([_STANDING[name.partition("_")[2]] for name in LIMBS]).T * height / 1.75
     x, z = out * sides, reach * sides * swing + 0.06 * np.char.endswith(LIMBS, "knee")
+    # What swings forward also rises, so that the limbs keep their lengths.
+    top = np.where(np.char.endswith(LIMBS, "elbow") | np.char.endswith(LIMBS, "wrist"), up[0], 0.92 * height / 1.75)
+    up = top - np.sign(top - up) * np.sqrt(np.maximum((top - up) ** 2 - z**2, 0))
     along, across = np.cos(heading), np.sin(heading)
-    return np.dstack([path[:, :1] + x * along + z * across, up + 0 * z, path[:, 1:] + z * along - x * across])
+    return np.dstack([path[:, :1] + x * along + z * across, up, path[:, 1:] + z * along - x * across])
 
 
 def watched(cameras, people, hidden=lambda camera, person: False, shuffle_every=20):

@@ -6,7 +6,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from graph_engine import InputError
 from mocap_core.arrays import Floats
@@ -94,7 +94,7 @@ def _vicon_table(camera: Element) -> Table:
         "matrix": [focal, 0, centre[0], 0, focal / aspect, centre[1], 0, 0, 1],
         "distortions": distortion,
         "lens_miss": miss,
-        "rotation": Rotation.from_quat(quaternion).as_matrix(),
+        "rotation": scipy.spatial.transform.Rotation.from_quat(quaternion).as_matrix(),
         "position": numbers(given, "POSITION", 3),
         "infrared": given.get("ISDV", "0") == "0" and "video" not in given.get("TYPE", "").lower(),
     }

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from graph_engine import InputError, read_text
 from mocap_core.arrays import Floats
@@ -148,8 +148,8 @@ def _camera(table: Table) -> Camera:
 
 def _rotation(values: Floats) -> Floats:
     if len(values) == 3:
-        return Rotation.from_rotvec(values).as_matrix()
+        return scipy.spatial.transform.Rotation.from_rotvec(values).as_matrix()
     matrix = values.reshape(3, 3)
     if np.abs(matrix @ matrix.T - np.eye(3)).max() > ROTATION_TOLERANCE or np.linalg.det(matrix) < 0:
         raise ValueError("'rotation' stretches or mirrors, so it is no rotation matrix")
-    return Rotation.from_matrix(matrix).as_matrix()
+    return scipy.spatial.transform.Rotation.from_matrix(matrix).as_matrix()

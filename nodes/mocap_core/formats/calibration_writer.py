@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from mocap_core.types.cameras import Camera
 
@@ -21,7 +21,7 @@ def calibration_text(cameras: Mapping[str, Camera]) -> str:
             "size": camera.size,
             "matrix": camera.matrix.tolist(),
             "distortions": np.append(camera.distortion, np.zeros(count))[:count].tolist(),
-            "rotation": Rotation.from_matrix(np.array(camera.rotation)).as_rotvec().tolist(),
+            "rotation": scipy.spatial.transform.Rotation.from_matrix(np.array(camera.rotation)).as_rotvec().tolist(),
             "translation": camera.translation.tolist(),
             "fisheye": camera.fisheye,
         }

@@ -6,6 +6,7 @@ from graph_engine import Node, hookimpl
 @hookimpl
 def kinegraph_nodes() -> list[type[Node]]:
     from mocap_nodes.calibration.calibrate_from_board import CalibrateFromBoard
+    from mocap_nodes.calibration.calibrate_from_person import CalibrateFromPerson
     from mocap_nodes.calibration.calibrate_from_points import CalibrateFromPoints
     from mocap_nodes.calibration.calibrate_from_wand import CalibrateFromWand
     from mocap_nodes.calibration.find_board import FindBoard
@@ -27,6 +28,7 @@ def kinegraph_nodes() -> list[type[Node]]:
         FindBoard,
         CalibrateFromBoard,
         CalibrateFromWand,
+        CalibrateFromPerson,
         ReadTarget,
         FindTarget,
         CalibrateFromPoints,

@@ -39,8 +39,10 @@ class CalibrateFromBoard(Node):
         description="When the board lies on the floor: seconds into the first video, or a photo's number. `auto` looks "
         "for a second in which it lies still, level and lowest.",
     )
-    timing: Literal["measured", "given"] = Field(
-        "measured", description="`given` places the cameras at their own times, unless those are out by over a frame."
+    timing: Literal["given", "measured"] = Field(
+        "given",
+        description="`given` trusts the frames' times unless they are out by over a frame. `measured` allows for "
+        "smaller lags too.",
     )
 
     def process(

@@ -1,7 +1,5 @@
 """Finds each camera's calibration video or photos."""
 
-import math
-import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,8 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from graph_engine import Each, InputError, Node
-from mocap_core.arrays import Floats
-from mocap_core.formats.table import is_comment, read_rows, seconds_in, time_heading
+from mocap_core.formats.capture_table import read_capture_table
 from mocap_core.pairing import natural_order
 from mocap_nodes.calibration.footage import Footage, read_photo, video_footage
 from mocap_nodes.calibration.photo_sets import photo_sets
@@ -62,39 +59,18 @@ class FindFootage(Node):
         return Found(footage)
 
     def _logged(self, footage: Each[Footage], path: Path) -> Each[Footage]:
-        logs, logged = _read_log(path), Each[Footage]()
+        try:
+            logs, logged = read_capture_table(path, list(footage)), Each[Footage]()
+        except InputError as error:
+            self.context.warn(f"{path.name} is not used. {error}")
+            return footage
         for name, own in footage.items():
-            times = logs.get(_last_number(name), np.empty(0))
-            if len(times) != own.frames or not np.diff(times).all():
+            if len(times := logs[name]) != own.frames:
                 self.context.warn(
-                    f"{path.name} has {len(np.unique(times))} different times for {name}, whose video has {own.frames} "
+                    f"{path.name} has {len(times)} times for {name}, whose video has {own.frames} "
                     "frames, so it is not used. Give the table that was recorded with these videos."
                 )
                 return footage
             logged[name] = own.replace(captured=times - min(log[0] for log in logs.values()))
         self.context.note(f"The frames' times are from {path.name}.")
         return logged
-
-
-def _read_log(path: Path) -> dict[str, Floats]:
-    rows = (row for row in read_rows(path) if not is_comment(row[1]))
-    headings = [time_heading(cell) for cell in next(rows, (0, []))[1]]
-    who, when = (
-        next((index for index, (word, _) in enumerate(headings) if word in words), -1)
-        for words in (("camid", "port", "camera", "cam"), ("frametime", "time", "timestamp"))
-    )
-    if min(who, when) < 0:
-        raise InputError(f"{path} needs the headings cam_id and frame_time. Add them, or move the file away.")
-    logs: dict[str, list[float]] = {}
-    for line, cells in rows:
-        time = seconds_in(cells[when], f"{path}, line {line}") if len(cells) > max(who, when) else math.nan
-        if not math.isfinite(time):
-            raise InputError(f"{path}, line {line}: the camera or the time is missing. Fill it in.")
-        logs.setdefault(_last_number(cells[who]), []).append(time * (headings[when][1] or 1))
-    return {camera: np.sort(times) for camera, times in logs.items()}
-
-
-def _last_number(name: str) -> str:
-    """Make `cam_02` and `2` alike."""
-    numbers = re.findall(r"[0-9]{1,9}", re.sub(r"[.,]0+$", "", name))
-    return str(int(numbers[-1])) if numbers else name.casefold()

@@ -83,7 +83,8 @@ class ReadCalibration(Node):
         else:
             twin = "".join(f"put {other.name} beside it, or " for other in calibration.others if not other.is_file())
             self.context.warn(
-                f"{path.name} has only lenses, so its cameras are at the origin. For 3D, {twin}calibrate their poses."
+                f"{path.name} has only lenses, so its cameras are at the origin. For the best 3D, {twin}calibrate "
+                "their poses."
             )
         return cameras, "m"
 

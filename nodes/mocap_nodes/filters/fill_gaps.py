@@ -34,11 +34,11 @@ def fill_gaps(times: Floats, track: Floats, longest: float) -> Floats:
     seen = np.isfinite(track.sum(axis=1))
     if seen.all() or seen.sum() < 2:
         return track
-    curve = scipy.interpolate.PchipInterpolator(times[seen], track[seen])
-    filled = track.copy()
+    short = np.zeros(len(times), bool)
     for start, end in runs(~seen):
         limit = longest if start > 0 and end < len(times) else min(longest, HELD_SECONDS)
         length = times[end] - times[start] if end < len(times) else times[-1] - times[start - 1]
-        if length <= limit + 1e-9:
-            filled[start:end] = curve(np.clip(times[start:end], curve.x[0], curve.x[-1]))
+        short[start:end] = length <= limit + 1e-9
+    curve, filled = scipy.interpolate.PchipInterpolator(times[seen], track[seen]), track.copy()
+    filled[short] = curve(np.clip(times[short], curve.x[0], curve.x[-1]))
     return filled

@@ -41,11 +41,16 @@ def find_spikes(times: Floats, track: Floats, thresholds: Floats) -> Bools:
         return spikes
     # Taking out the travel first lets the median see a spike on a point that moves further than that each frame.
     steps = np.diff(times)[:, None]
-    velocities = median_filter(np.diff(track, axis=0) / steps, size=(2 * WINDOW_FRAMES - 1, 1), mode="mirror")
+    velocities = _running_median(np.diff(track, axis=0) / steps, 2 * WINDOW_FRAMES - 1)
     steady = track - np.vstack([np.zeros(3), np.cumsum(velocities * steps, axis=0)])
-    leaps = np.linalg.norm(steady - median_filter(steady, size=(WINDOW_FRAMES, 1), mode="mirror"), axis=1)
+    leaps = np.linalg.norm(steady - _running_median(steady, WINDOW_FRAMES), axis=1)
     wobbles = np.linalg.norm(np.diff(steady, axis=0), axis=1)
     local = median_filter(np.append(wobbles, wobbles[-1]), size=2 * WINDOW_FRAMES + 1, mode="mirror")
     jitter = np.maximum(local, np.median(wobbles))
     spikes[seen] = leaps > np.maximum(thresholds[seen] * jitter, LEAST_SPIKE_METRES)
     return spikes
+
+
+def _running_median(track: Floats, frames: int) -> Floats:
+    """Filter each axis by itself, for which SciPy has a much faster way."""
+    return np.column_stack([median_filter(axis, frames, mode="mirror") for axis in track.T])

@@ -5,6 +5,7 @@ filter, it takes uneven times, trusts each frame by its uncertainty, and needs n
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from pydantic import Field
@@ -95,9 +96,10 @@ def _solve(roughness: Floats, weights: Floats, track: Floats, cycles_per_frame: 
     bands = _stiffness(cycles_per_frame) * roughness
     bands[-1] += weights
     centre = track.mean(axis=0)
-    return solveh_banded(bands, weights[:, None] * (track - centre)) + centre
+    return solveh_banded(bands, weights[:, None] * (track - centre), check_finite=False) + centre
 
 
+@lru_cache
 def _freedom(cycles_per_frame: float) -> float:
     """Return the share of a frame's own value in its smoothed one."""
     angles = (np.arange(256) + 0.5) * math.pi / 512

@@ -9,6 +9,7 @@ from graph_engine import InputError
 from mocap_core import Camera, KeypointTracks, PeopleTracks
 from mocap_core.arrays import Floats, readonly
 from mocap_core.lenses import lens_of
+from mocap_core.rig_start import are_placed
 
 
 class Rig(NamedTuple):
@@ -35,6 +36,8 @@ def check_views(names: Mapping[str, tuple[str, ...]], cameras: Mapping[str, Came
     """Refuse views, given as each one's point names, that have no camera or that do not name the same points."""
     if len(cameras) < 2:
         raise InputError("The calibration has one camera, and 3D needs two or more. Calibrate them together.")
+    if not are_placed(cameras):
+        raise InputError("The calibration has only lenses. Calibrate the cameras together, so that they have places.")
     if unknown := [view for view in names if view not in cameras]:
         raise InputError(
             f"There are keypoints from {', '.join(unknown)}, but the cameras are {', '.join(cameras)}. "

@@ -5,13 +5,13 @@ instead the best of a bounded number of pairs, and Tukey's weights shut out the 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from graph_engine import Each, InputError, Node
-from mocap_core import Camera, Keypoints, Points
+from mocap_core import Camera, Keypoints, KeypointTracks, Points, PointTracks
 from mocap_core.arrays import Floats, readonly
 from mocap_core.lenses import undistort_by
 from mocap_nodes.reconstruction.ray_meeting import meet_rays
@@ -20,10 +20,14 @@ from mocap_nodes.reconstruction.rig import Rig, check_views
 TOLERANCE_OVER_NOISE = 6.0
 LEAST_NOISE_PIXELS = 0.5
 NOISE_MEMORY_FRAMES = 30
+MOST_NOISE_POINTS = 2000
 
 
 class Triangulate(Node):
-    """Find each point in space from two or more cameras, trusting confident views and ignoring wild ones."""
+    """Find each point in space from two or more cameras, trusting confident views and ignoring wild ones.
+
+    It works on streams as they arrive, or on whole takes at once, which is many times faster.
+    """
 
     min_confidence: float = Field(0.1, ge=0, le=1, description="Keypoints with less confidence are not used.")
     tolerance: float | None = Field(
@@ -38,14 +42,19 @@ class Triangulate(Node):
         self._measured_frames = 0
         self._found_any = False
 
-    def process(self, keypoints: Each[Keypoints], cameras: Each[Camera]) -> Points:
+    def process(self, keypoints: Each[Keypoints | KeypointTracks], cameras: Each[Camera]) -> Points | PointTracks:
         check_views({view: seen.names for view, seen in keypoints.items()}, cameras)
+        first = next(iter(keypoints.values()))
+        if isinstance(first, KeypointTracks):
+            keypoints = _at_all_times(keypoints)
+            first = next(iter(keypoints.values()))
         self._rig = rig = self._rig or Rig.of(cameras.values())
-        names = next(iter(keypoints.values())).names
-        pixels, weights = np.full((len(cameras), len(names), 2), np.nan), np.zeros((len(cameras), len(names)))
+        shape = first.confidence.shape
+        pixels, weights = np.full((len(cameras), *shape, 2), np.nan), np.zeros((len(cameras), *shape))
         for index, view in enumerate(cameras):
             if view in keypoints:
                 pixels[index], weights[index] = keypoints[view].positions, keypoints[view].confidence
+        pixels, weights = pixels.reshape(len(cameras), -1, 2), weights.reshape(len(cameras), -1)
         weights[~(weights >= self.min_confidence)] = 0
         if not self._measured_frames:
             self._noise = measure_noise(rig, pixels, weights)
@@ -54,7 +63,10 @@ class Triangulate(Node):
             self._measured_frames += 1
             self._noise += (noise - self._noise) / min(self._measured_frames, NOISE_MEMORY_FRAMES)
         self._found_any = self._found_any or bool(np.isfinite(found.positions).any())
-        return Points(names=names, positions=found.positions, uncertainty=found.metres_per_pixel * self._noise)
+        positions, doubt = found.positions.reshape(*shape, 3), found.metres_per_pixel.reshape(shape) * self._noise
+        if isinstance(first, KeypointTracks):
+            return PointTracks(times=first.times, names=first.names, positions=positions, uncertainty=doubt)
+        return Points(names=first.names, positions=positions, uncertainty=doubt)
 
     def finish(self) -> None:
         if not self._found_any:
@@ -62,6 +74,21 @@ class Triangulate(Node):
                 "No point could be placed, because no two cameras agreed on one in front of them. Check that the "
                 "performer is in view, and that the calibration is this take's."
             )
+
+
+def _at_all_times(takes: Each[Any]) -> Each[Keypoints | KeypointTracks]:
+    """Give every take each time that any has, with nothing seen at those that it lacked."""
+    times, padded = np.unique(np.concatenate([take.times for take in takes.values()])), Each(takes)
+    for view, take in takes.items():
+        if len(take.times) < len(times):
+            positions, confidence = (
+                np.full((len(times), len(take.names), 2), np.nan),
+                np.zeros((len(times), len(take.names))),
+            )
+            rows = np.searchsorted(times, take.times)
+            positions[rows], confidence[rows] = take.positions, take.confidence
+            padded[view] = take.replace(times=times, positions=positions, confidence=confidence)
+    return padded
 
 
 class Triangulation(NamedTuple):
@@ -102,6 +129,9 @@ def triangulate(rig: Rig, pixels: Floats, weights: Floats, tolerance: float = ma
 def measure_noise(rig: Rig, pixels: Floats, weights: Floats) -> float:
     """Estimate the noise in pixels with no earlier guess, by tightening the tolerance a few times."""
     noise = math.inf
+    if weights.shape[1] > MOST_NOISE_POINTS:
+        chosen = np.random.default_rng(0).permutation(np.flatnonzero(np.count_nonzero(weights, axis=0) > 1))
+        pixels, weights = pixels[:, chosen[:MOST_NOISE_POINTS]], weights[:, chosen[:MOST_NOISE_POINTS]]
     for _ in range(4):
         noise = triangulate(rig, pixels, weights, TOLERANCE_OVER_NOISE * noise).noise()
     return noise

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from graph_engine import Each, Node, NodeRecord
 from graph_engine.preview import Curves, Figure
-from mocap_core import Camera, KeypointTracks, Motion, PointTracks, Segments, Stills
+from mocap_core import Camera, Clock, KeypointTracks, Motion, PointTracks, Segments, Stills
 from mocap_core.arrays import Floats
 from mocap_core.following import part_of
 from mocap_core.humanoid import HAND_POINTS
@@ -48,11 +48,16 @@ class WriteReport(Node):
         motion: Motion | None = None,
         stills: Each[Stills] | None = None,
         segments: Segments | None = None,
+        clocks: Annotated[Each[Clock] | None, "What put the cameras on the points' times."] = None,
     ) -> None:
         person = self.context.lane
         measured, rig = part_of(measured or points, person), cameras or Each()
         views = Each({name: part_of(own, person) for name, own in (keypoints or {}).items()})
         pictures, alone = stills or Each(), len(rig) == 1
+        if clocks:
+            pictures = Each(
+                {name: own.replace(times=clocks[name].shared(own.times), start=0.0) for name, own in pictures.items()}
+            )
         if alone:
             # With no lanes to name them, these are named after their nodes. And no node has moved the clock to zero.
             rig, views = _only(rig.values()), _only(views.values())

@@ -1,6 +1,5 @@
 """Any humanoid as a VRM avatar: Unity's HumanBodyBones, which at zero rotation stand in a T-pose facing +Z."""
 
-import re
 from collections.abc import Collection
 
 import numpy as np
@@ -18,7 +17,7 @@ _LIMB_BONES = {
     **dict(zip(LEG, ("UpperLeg", "LowerLeg", "Foot"))),
     "toes": "Toes",
 }
-_FINGERS = {"Thumb": "thumb", "Index": "index", "Middle": "mid", "Ring": "ring", "Little": "little|pinky"}
+_FINGERS = {"thumb": "Thumb", "index": "Index", "middle": "Middle", "ring": "Ring", "pinky": "Little"}
 _PHALANGES = ("Proximal", "Intermediate", "Distal")
 
 
@@ -26,7 +25,7 @@ class Avatar:
     """Turns a skeleton's poses into the local transforms of an avatar's bones, in Unity's left-handed axes."""
 
     def __init__(self, skeleton: Skeleton, roles: Roles, lacking: Collection[str] = ()) -> None:
-        joints = {bone: joint for bone, joint in human_bones(skeleton, roles).items() if bone not in lacking}
+        joints = {bone: joint for bone, joint in human_bones(roles).items() if bone not in lacking}
         self.bones, self._joints = list(joints), list(joints.values())
         self._parents = []
         for joint in self._joints:
@@ -49,8 +48,8 @@ class Avatar:
         return np.hstack([offsets * (-1, 1, 1), (to_parent * world).as_quat() * (1, -1, -1, 1)])
 
 
-def human_bones(skeleton: Skeleton, roles: Roles) -> dict[str, int]:
-    """Return the joint that plays each of the HumanBodyBones which the skeleton has."""
+def human_bones(roles: Roles) -> dict[str, int]:
+    """Return the joint that plays each of the HumanBodyBones which a skeleton has."""
     bones = {"Hips": roles.joints["hips"]}
     back = (
         roles.spine if len(roles.spine) < 4 else (roles.spine[0], roles.spine[len(roles.spine) // 2], roles.spine[-1])
@@ -62,22 +61,7 @@ def human_bones(skeleton: Skeleton, roles: Roles) -> dict[str, int]:
         for part, bone in _LIMB_BONES.items():
             if f"{side}_{part}" in roles.joints:
                 bones[side.title() + bone] = roles.joints[f"{side}_{part}"]
-        hand = _carried(skeleton, roles.joints[f"{side}_hand"])[1:]
-        for finger, word in _FINGERS.items():
-            named = [joint for joint in hand if re.search(word, skeleton.names[joint], re.IGNORECASE)]
-            chain = [
-                joint for joint in named if not re.search("end|tip|nub|inhand|metacarp", skeleton.names[joint], re.I)
-            ]
-            # A fourth joint is a metacarpal if the next is numbered 1, and else a fingertip.
-            skip = len(chain) > 3 and skeleton.names[chain[1]].endswith("1")
-            bones |= {side.title() + finger + phalanx: joint for phalanx, joint in zip(_PHALANGES, chain[skip:])}
+        for finger, bone in _FINGERS.items():
+            chain = roles.details.get(f"{side}_{finger}", ())
+            bones |= {side.title() + bone + phalanx: joint for phalanx, joint in zip(_PHALANGES, chain)}
     return bones
-
-
-def _carried(skeleton: Skeleton, joint: int) -> list[int]:
-    """Return a joint and all that hang from it, parents first."""
-    carried = [joint]
-    for other, parent in enumerate(skeleton.parents):
-        if parent in carried:
-            carried.append(other)
-    return carried

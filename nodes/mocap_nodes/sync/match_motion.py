@@ -9,6 +9,7 @@ import numpy as np
 from graph_engine import Each, InputError, Node
 from mocap_core import Camera, Clock, KeypointTracks, PeopleTracks
 from mocap_core.arrays import Bools, Floats
+from mocap_core.rig_start import are_placed
 from mocap_nodes.sync.agreement import Matches, compare
 from mocap_nodes.sync.clocks import ASSUMED, SIGNIFICANT, at, describe, followed_by, from_first_frame
 from mocap_nodes.sync.consensus import Pair, link, matches_within, rescored, solve, summarise
@@ -46,6 +47,7 @@ class MatchMotion(Node):
                     f"There are keypoints from {', '.join(unknown)}, but the {port} are {', '.join(linked)}. "
                     "Feed both from the same cameras."
                 )
+        cameras = cameras if cameras and are_placed(cameras) else None
         starts = {name: float(track.times[0]) for name, track in keypoints.items()}
         in_step = {name: Clock(offset=-start, source=ASSUMED) for name, start in starts.items()}
         given = {name: (clocks or in_step)[name] for name in keypoints}

@@ -11,9 +11,9 @@ from pydantic import Field, FilePath
 from graph_engine import Each, InputError, Node
 from mocap_core import Clock, Video
 from mocap_core.arrays import Floats
-from mocap_nodes.sync.capture_table import read_capture_table
+from mocap_core.formats.capture_table import read_capture_table
 from mocap_nodes.sync.clocks import LoggedClock, at, describe, from_first_frame
-from mocap_nodes.sync.media import frame_times, opened
+from mocap_nodes.sync.media import frame_times, is_folder, opened
 
 DAY_SECONDS = 86400
 LOG_ERROR_SECONDS = 0.002
@@ -100,6 +100,8 @@ def _logged(path: Path, frames: dict[str, Floats]) -> dict[str, Clock]:
 
 def _stamps(video: Video) -> dict[str, float]:
     """Return the first frame's seconds by its timecode and its creation time, where the file has them."""
+    if is_folder(video):
+        return {}
     with opened(video) as container:
         owners = [*container.streams, container]
         tags = {key.lower(): value for owner in owners for key, value in owner.metadata.items()}

@@ -2,9 +2,12 @@ import cv2
 import numpy as np
 import pytest
 
+from graph_engine import Each
+from graph_engine.testing import Packets, run_node
+from mocap_core import KeypointTracks
 from mocap_core.lenses import project
 from mocap_nodes.reconstruction.rig import Rig
-from mocap_nodes.reconstruction.triangulate import measure_noise, triangulate
+from mocap_nodes.reconstruction.triangulate import Triangulate, measure_noise, triangulate
 from tests.support.rigs import camera_at, ring
 from tests.support.truth import errors_mm
 
@@ -83,3 +86,23 @@ def test_wild_views_are_ignored_and_the_noise_is_found(count, wild):
     assert np.percentile(errors_mm(triangulate(rig, pixels, weights, 12.0).positions, cloud()), 99) < 80 / np.sqrt(
         count
     )
+
+
+def test_whole_takes_of_different_lengths_give_a_take_and_streams_give_a_stream():
+    cameras, truth = ring(3), np.random.default_rng(0).uniform(0, 1, (5, 2, 3))
+    takes = Each(
+        {
+            view: KeypointTracks(
+                times=np.arange(5.0)[first:],
+                names=("a", "b"),
+                positions=project(camera, truth[first:]),
+                confidence=np.ones((5 - first, 2)),
+            )
+            for first, (view, camera) in enumerate(cameras.items())
+        }
+    )
+    whole = run_node(Triangulate(), keypoints=takes, cameras=cameras)["points"]
+    streams = Each({view: Packets(take.play()) for view, take in takes.items()})
+    played = run_node(Triangulate(), keypoints=streams, cameras=cameras)["points"]
+    np.testing.assert_allclose(whole.positions[1:], truth[1:], atol=1e-9)
+    np.testing.assert_allclose([points.positions for _, points in played], whole.positions)

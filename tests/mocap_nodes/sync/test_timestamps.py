@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from graph_engine import KinegraphError
-from mocap_nodes.sync.capture_table import read_capture_table
+from mocap_core.formats.capture_table import read_capture_table
 from tests.mocap_nodes.sync.clips import match, offsets, write_clip
 from tests.support.fuzz import fuzz
 
