@@ -12,6 +12,7 @@ from mocap_nodes.editing.curves.bands import DETAIL_HERTZ, Wavelet, band
 from mocap_nodes.editing.curves.channels import JOINTS_HELP, Edited, read_clip
 from mocap_nodes.editing.curves.fitting import TOLERANCE_DEGREES, fit, fit_clip, sample, tolerances
 from mocap_nodes.editing.curves.matching import Align, Matches, match_times
+from mocap_nodes.editing.curves.stride import follow_feet
 from mocap_nodes.editing.exaggerate import FADE_SECONDS
 from mocap_nodes.editing.find_contacts import ROLES_HELP
 
@@ -70,11 +71,14 @@ class BlendMotions(Node):
         else:
             base, other = (clip.at(np.interp(times, keys, own)) for clip, own in zip((ours, theirs), pairs.T))
             values = base + self.weight * (other - base)
+            even = ours.with_values(values.copy(), times)
             for own in self.bands:
                 columns = ours.columns(own.joints)
                 gaps = (other - base)[:, columns]
                 part = band(gaps, rate, own.low, own.high, self.wavelet) + (own.low == 0) * gaps.mean(axis=0)
                 values[:, columns] += (own.weight - self.weight) * part
+            if self.bands:
+                values = follow_feet(even, even.with_values(values)).values
         return ours.with_values(values, times).starting_as(ours, pairs[0, 0]).edited()
 
 
@@ -105,7 +109,7 @@ class TransferDetail(Node):
             gaps = (theirs.at(np.interp(times[inside], *pairs.T)) - values[inside])[:, columns]
             shares = self.amount * splines.ease(margins[inside] / FADE_SECONDS)[:, None]
             values[np.ix_(inside, columns)] += shares * band(gaps, ours.rate, self.low, None, self.wavelet)
-        return ours.with_values(values).edited()
+        return follow_feet(ours, ours.with_values(values)).edited()
 
 
 class AddMotion(Node):
@@ -134,4 +138,4 @@ class AddMotion(Node):
                 curves.append(splines.affine(curve, offset=-curve.c[0]))
         values = ours.values.copy()
         values[:, columns] += self.amount * sample(curves, ours.times - ours.times[0])
-        return ours.with_values(values).edited()
+        return follow_feet(ours, ours.with_values(values)).edited()

@@ -12,6 +12,7 @@ from mocap_nodes.editing.curves import splines
 from mocap_nodes.editing.curves.bands import DETAIL_HERTZ, Wavelet, band
 from mocap_nodes.editing.curves.channels import BODY, JOINTS_HELP, Edited, keep_hinged, read_clip
 from mocap_nodes.editing.curves.fitting import TOLERANCE_DEGREES, fit, sample, tolerances
+from mocap_nodes.editing.curves.stride import follow_feet
 from mocap_nodes.editing.find_contacts import ROLES_HELP
 
 FADE_SECONDS = 0.25
@@ -55,5 +56,5 @@ class Exaggerate(Node):
         values[:, columns] += change * splines.ease(1 + np.minimum(times - start, end - times) / FADE_SECONDS)[:, None]
         for role in (f"{side}_{part}" for side in SIDES for part in ("shin", "forearm")):
             hinge = BODY.start + 6 * clip.legs.roles.joints[role] + np.arange(3)
-            values[:, hinge] = keep_hinged(clip.values[:, hinge], values[:, hinge])
-        return clip.with_values(values).edited()
+            values[:, hinge] = keep_hinged(clip.values[:, hinge], values[:, hinge], clip.rate)
+        return follow_feet(clip, clip.with_values(values)).edited()

@@ -21,7 +21,6 @@ LOSS_PER_SECOND = 0.5
 POOR_SEAM = 0.6
 """The gap between the ends, over how far the poses between them stray."""
 PLANTED_CYCLES = 5
-FREE_ROOT_METRES = 1.0
 LEAST_STRIDE_METRES = 0.1
 
 
@@ -59,13 +58,13 @@ class MakeLoop(Node):
             cycle = cycle.with_values(_without_drift(values[frames])).starting_as(clip, clip.times[first])
         if self.path:
             walked = _along(cycle, np.array(self.path)).edited()
-            return self._planted(walked, 0.02) if self.plant else walked
+            return self._planted(walked) if self.plant else walked
         return _repeated(cycle, self.repeats, self.in_place).edited()
 
-    def _planted(self, edited: Edited, root_error: float = FREE_ROOT_METRES) -> Edited:
+    def _planted(self, edited: Edited) -> Edited:
         if not edited.contacts.items:
             return edited
-        return edited._replace(motion=lock_feet(*edited, self.roles, root_error=root_error).motion)
+        return edited._replace(motion=lock_feet(*edited, self.roles).motion)
 
 
 def find_cycle(clip: Clip, start: float | None, end: float | None) -> tuple[int, int, float]:
@@ -96,12 +95,14 @@ def find_cycle(clip: Clip, start: float | None, end: float | None) -> tuple[int,
 
 
 def close_cycle(times: Floats, values: Floats, clip: Clip) -> Clip:
-    """Return one cycle, from time zero, whose last frame is its first but for the travel."""
+    """Return one cycle, from time zero, whose last frame is its first but for its travel, if both feet ever lift."""
     times = times - times[0]
     curves = [fit_cycle(times, *channel) for channel in zip(values.T, tolerances(clip, TOLERANCE_DEGREES))]
     closed = sample(curves, times)
     closed[:, TRAVEL] += np.outer(times / times[-1], values[-1, TRAVEL] - values[0, TRAVEL])
-    return clip.with_values(closed, times)
+    cycle = clip.with_values(closed, times)
+    is_anchored = (closed[:, CONTACTS] > 0).reshape(-1, 2, 2).any(axis=2).all(axis=0).any()
+    return cycle.travelling(_without_drift(cycle.path(), slice(None))) if is_anchored else cycle
 
 
 def _without_drift(values: Floats, columns: slice = slice(TRAVEL.stop, None)) -> Floats:

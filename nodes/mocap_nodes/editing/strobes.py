@@ -79,7 +79,8 @@ class Strobe:
 
     def _plan(self, planted: list[tuple[int, slice]]) -> Html:
         path = self.hips[:, ::2]
-        along = np.exp(-1j * np.arctan2(*(path[-1] - path[0])))
+        along = np.exp(-0.5j * np.angle(np.sum(((path - path.mean(axis=0)) @ (1j, 1)) ** 2)))
+        along *= np.copysign(1, (along * (path[-1] - path[0]) @ (1j, 1)).real)
         hips, toes = ((own[..., 2] + 1j * own[..., 0]) * along for own in (self.hips, self._toes))
         everything = np.r_[hips, toes.ravel()]
         low, high = (complex(pick(everything.real), pick(everything.imag)) for pick in (np.min, np.max))

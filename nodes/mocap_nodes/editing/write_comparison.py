@@ -13,7 +13,6 @@ from mocap_core.humanoid import humanoid
 from mocap_core.legs import Legs
 from mocap_core.pages.markup import page, section, table
 from mocap_nodes.editing.find_contacts import ROLES_HELP
-from mocap_nodes.editing.make_loop import FREE_ROOT_METRES
 from mocap_nodes.editing.styles.apply_styles import synthesise
 from mocap_nodes.editing.styles.model import Styles
 
@@ -38,7 +37,7 @@ class WriteComparison(Node):
         from mocap_nodes.editing.strobes import Strobe
 
         shown = {"First": before, "Second": other} if other else {"Before": before}
-        parts = []
+        parts: list[str] = []
         for name, motion in (shown | {"After": after}).items():
             strobe = Strobe(without_gaps(motion, self.context.warn), Legs(motion.skeleton, self.roles))
             metres = np.linalg.norm(np.diff(strobe.hips[:, ::2], axis=0), axis=1).sum()
@@ -67,6 +66,6 @@ class WriteStyleSheet(Node):
         parts = [section("What was learnt", hint, table((*summary.columns, "nearest style"), rows))]
         for name in ("", *styles.names):
             walk = synthesise(styles, {name: 1} if name else {}, legs, 1, SHEET_RATE)
-            motion = lock_feet(*walk, root_error=FREE_ROOT_METRES).motion
+            motion = lock_feet(*walk).motion
             parts.append(section(name or "Neutral", "" if name else HOW_TO_READ, Strobe(motion, legs).strip()))
         self.context.output(self.file).write_text(page("Styles", *parts), encoding="utf-8")

@@ -20,6 +20,7 @@ from mocap_core import Motion, Segment, Segments
 from mocap_core.arrays import Bools, Floats, Ints
 from mocap_core.body import SIDES
 from mocap_core.contacts import LABELS, find_contacts
+from mocap_core.easing import envelope
 from mocap_core.formats.frames import MOST_JOINT_FRAMES, at_even_rate, without_gaps
 from mocap_core.gaps import runs
 from mocap_core.legs import Legs
@@ -33,7 +34,9 @@ TRAVEL, HEADING, PATH, CONTACTS, BODY = slice(0, 2), 2, slice(0, 3), slice(3, 7)
 CONTACT_LABELS = (*LABELS[0], *LABELS[1])
 CONTACT_SECONDS = 0.3
 """How far from a change of contact the time is counted."""
-HEADING_SECONDS = 0.05
+HEADING_SECONDS, HINGE_SECONDS = 0.05, 0.025
+FLIP_FRAMES = 4
+"""Directions are averaged over so few, to pass upside down, and angles over more, to follow a pirouette."""
 JOINTS_HELP = "Joints' names, roles such as left_thigh, or the groups arms, legs and trunk. By default all."
 
 
@@ -178,7 +181,8 @@ def about_up(angles: Floats) -> Floats:
 def heading_of(attitudes: Floats, frames: float) -> Floats:
     """Return the radians about Y from +Z that a body faces, smoothed over `frames`, even through a somersault."""
     facing = (attitudes[:, 3] + 1j * attitudes[:, 1]) ** 2
-    return np.unwrap(np.angle(gaussian_filter1d(facing, frames, axis=0, mode="nearest")))
+    steady = np.unwrap(np.angle(gaussian_filter1d(facing, min(frames, FLIP_FRAMES), mode="nearest")))
+    return np.asarray(gaussian_filter1d(steady, frames, mode="nearest"))
 
 
 def logarithms(quaternions: Floats) -> Floats:
@@ -196,12 +200,12 @@ def logarithms(quaternions: Floats) -> Floats:
     return np.asarray(vectors)
 
 
-def keep_hinged(before: Floats, after: Floats) -> Floats:
+def keep_hinged(before: Floats, after: Floats, rate: float) -> Floats:
     """Return a knee's or an elbow's changed rotation vectors (time, 3), eased to a stop before it bends backwards."""
     axis = unit(before.mean(axis=0))
     least = float((before @ axis).min())
     room, beyond = max(least, 0) + 0.01, np.maximum(least - after @ axis, 0)
-    return after + np.outer(beyond - room * np.tanh(beyond / room), axis)
+    return after + np.outer(envelope(beyond - room * np.tanh(beyond / room), HINGE_SECONDS * rate), axis)
 
 
 def as_contacts(times: Floats, down: Bools) -> Segments:

@@ -21,7 +21,9 @@ CONTACT_TOLERANCE_SECONDS = 0.02
 HALF_WINDOW = 7
 """Frames."""
 NOISE_MULTIPLE = 3.5
-CORNER_FRAMES = (1.0, 2.5)
+SPARE_WEIGHT = 0.05
+"""Where the frames themselves count for nothing, their running median keeps the curve from straying."""
+CORNER_FRAMES, CORNER_ROOM = (1.0, 2.5), 3
 SPANS_PER_CHORD = 3
 """A cubic stays within the tolerance over about this many of the straight lines that would."""
 STEADYING = 1e-10
@@ -56,10 +58,13 @@ def fit(times: Floats, values: Floats, tolerance: float, denoise: bool = False) 
     weights, copy = np.ones(len(times)), values
     if denoise:
         tolerance = max(tolerance, NOISE_MULTIPLE * _noise(values))
-        weights, usual = noise_weights(values, tolerance), median_filter(values, 5, mode="nearest")
+        weights, usual = noise_weights(values, tolerance), median_filter(values, 5, mode="mirror")
         copy = np.where(abs(values - usual) > 3 * tolerance, usual, values)
+        values = (weights**2 * values + SPARE_WEIGHT**2 * copy) / (weights**2 + SPARE_WEIGHT**2)
+        weights = np.hypot(weights, SPARE_WEIGHT)
     frames = _first_knots(copy, tolerance)
     while True:
+        frames = _without_crowded_corners(frames)
         curve = least_squares(times, values, clamped(times[0], times[frames], times[-1]), weights)
         edges = np.unique([0, *frames, len(times) - 1])
         worst = np.maximum.reduceat(weights * abs(curve(times) - values), edges[:-1])
@@ -85,7 +90,7 @@ def least_squares(times: Floats, values: Floats, knots: Floats, weights: Floats)
     """Return the curve on these knots with the least weighted residuals, by a banded Cholesky decomposition."""
     basis, count = BSpline.design_matrix(times, knots, 3), len(knots) - 4
     rows, columns = basis.data.reshape(-1, 4) * weights[:, None], basis.indices.reshape(-1, 4)
-    bands = np.array(
+    bands: Floats = np.array(
         [
             np.bincount(columns[:, gap:].ravel(), (rows[:, gap:] * rows[:, : 4 - gap]).ravel(), count)
             for gap in (3, 2, 1, 0)
@@ -114,6 +119,13 @@ def fit_cycle(times: Floats, values: Floats, tolerance: float, repeats: int = 1)
     return repeat(points, knots, repeats)
 
 
+def _without_crowded_corners(frames: Ints) -> Ints:
+    """A repeated knot needs frames of its own on both sides, or the curve swings about between frames."""
+    values, counts = np.unique(frames, return_counts=True)
+    gaps = np.diff(values, prepend=-CORNER_ROOM, append=np.iinfo(np.int64).max)
+    return np.repeat(values, np.where(np.minimum(gaps[1:], gaps[:-1]) < CORNER_ROOM, 1, counts))
+
+
 def _noise(values: Floats) -> float:
     """Return the standard deviation of white noise, from differences that a smooth curve hardly shows in."""
     return float(np.median(abs(np.diff(values, 4)))) / (0.6745 * math.sqrt(70)) if len(values) > 4 else 0.0
@@ -131,5 +143,6 @@ def _first_knots(values: Floats, tolerance: float) -> Ints:
     count = int(roots[-1] / (SPANS_PER_CHORD * math.sqrt(8 * tolerance)))
     spread = np.searchsorted(roots, np.linspace(0, roots[-1], count + 2)[1:-1])
     corners = corners[(corners > 3) & (corners < len(values) - 4)]
-    spread = np.setdiff1d(spread[(spread > 1) & (spread < len(values) - 2)], corners)
+    near = corners[:, None] + np.arange(1 - CORNER_ROOM, CORNER_ROOM)
+    spread = np.setdiff1d(spread[(spread > 1) & (spread < len(values) - 2)], near)
     return np.sort(np.concatenate([spread, np.repeat(corners, 3)]))

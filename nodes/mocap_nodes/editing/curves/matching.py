@@ -61,7 +61,7 @@ def checked_pairs(matches: Sequence[tuple[float, float]], spans: Floats) -> Floa
 
 def footfalls(clip: Clip) -> tuple[Floats, Ints]:
     """Return when a foot lands after the other did, and which: 0 for left."""
-    down = (clip.values[:, CONTACTS] > 0).reshape(-1, 2, 2).any(axis=2)
+    down = (clip.values[:, CONTACTS] > 0).reshape(-1, 2, 2).max(axis=2)
     landings = sorted((start, foot) for foot in (0, 1) for start, _ in runs(down[:, foot]) if start)
     frames, feet = np.array(landings, dtype=np.int64).reshape(-1, 2).T
     kept = np.diff(feet, prepend=-1) != 0
@@ -86,7 +86,7 @@ def _by_contacts(first: Clip, second: Clip) -> Floats:
     if our_feet[0] != their_feet[0]:
         ours, theirs = (ours[1:], theirs) if len(ours) > len(theirs) else (ours, theirs[1:])
     pairs = np.array(list(zip(ours, theirs))).reshape(-1, 2)
-    steps = runs((np.diff(pairs, axis=0) > 0).all(axis=1))
+    steps = runs(np.diff(pairs, axis=0).min(axis=1) > 0)
     start, end = max(steps, key=lambda run: run[1] - run[0], default=(0, 0))
     walks = end > start and np.median(np.diff(pairs[start : end + 1], axis=0), axis=0).max() < LONGEST_STEP_SECONDS
     return pairs[start : end + 1] if walks else pairs[:0]

@@ -15,7 +15,8 @@ from mocap_core.rotations import identity, inverse, multiply
 from mocap_core.soles import USUAL_BALL, USUAL_RADIUS
 from mocap_core.t_pose import t_pose
 from mocap_core.travel import shift_body
-from mocap_nodes.editing.curves.channels import TRAVEL, Clip, Edited, as_contacts, frame_times, keep_hinged, read_clip
+from mocap_nodes.editing.curves.channels import Clip, Edited, as_contacts, frame_times, keep_hinged, read_clip
+from mocap_nodes.editing.curves.stride import follow_feet
 from mocap_nodes.editing.find_contacts import ROLES_HELP
 from mocap_nodes.editing.styles.gait import PARTS, Gait, at_phases
 from mocap_nodes.editing.styles.learn_styles import NO_CYCLE
@@ -43,16 +44,14 @@ class MeasureStyle(Node):
         if styles:
             for place, degrees in enumerate(styles.measure(gait.sampled(), gait.present)):
                 label = styles.names[degrees.argmax()] if degrees.max() > 0.5 else "neutral"
-                found[place] = found[place].replace(
-                    label=label, details=dict(zip(styles.names, degrees.round(3).tolist()))
-                )
+                found[place] = found[place].replace(label=label, details=dict(zip(styles.names, degrees.tolist())))
         return Segments.collect([cycle.end for cycle in found], found)
 
 
 class EditStyle(Node):
     """Put learnt styles on any humanoid's gait. It keeps its own turns, and how its steps differ from each other.
 
-    Follow it with `lock_feet` with a `root_error` of 1, so that the stride comes from the planted feet.
+    Follow it with `lock_feet`.
     """
 
     degrees: Degrees = {}  # noqa: RUF012 - pydantic copies defaults
@@ -71,22 +70,19 @@ class EditStyle(Node):
         angles, carried = styles.change(styles.steps(changes, gait.present))
         if self.relative:
             angles = _in_proportion(angles, styles.neutral, gait.sampled().mean(axis=0))
-        posed = gait.posed(_hinged(gait.angles, gait.angles + gait.spread(angles)))
+        posed = gait.posed(_hinged(gait.angles, gait.angles + gait.spread(angles), clip.rate))
         rises = np.outer(gait.spread(carried[:, HEIGHT]) * clip.legs.size, (0, 1, 0))
         posed = posed.replace(translations=shift_body(posed, clip.legs.roles.joints["hips"], rises))
-        styled = read_clip(posed, self.roles, self.context.warn, clip, clip.edited().contacts)
-        slowing, stride = np.exp(carried[0, [LOG_SECONDS, LOG_STRIDE]].clip(-MOST_LOG_CHANGE, MOST_LOG_CHANGE))
-        slowing = slowing if self.pace else 1.0
+        styled = follow_feet(clip, read_clip(posed, self.roles, self.context.warn, clip, clip.edited().contacts))
+        slowing = np.exp(self.pace * carried[0, LOG_SECONDS].clip(-MOST_LOG_CHANGE, MOST_LOG_CHANGE))
         times = clip.clock(np.ptp(clip.times) * slowing)
-        values = styled.at(clip.times[0] + times / slowing)
-        values[:, TRAVEL] *= stride
-        return styled.with_values(values, clip.times[0] + times).edited()
+        return styled.with_values(styled.at(clip.times[0] + times / slowing), clip.times[0] + times).edited()
 
 
 class SynthesiseStyle(Node):
     """Make a new gait with any degrees of the learnt styles, straight along +Z.
 
-    Follow it with `lock_feet` with a `root_error` of 1, so that the stride comes from the planted feet.
+    Follow it with `lock_feet`.
     """
 
     degrees: Degrees = {}  # noqa: RUF012 - pydantic copies defaults
@@ -121,7 +117,7 @@ def synthesise(styles: Styles, degrees: Mapping[str, float], legs: Legs, cycles:
         times=times, skeleton=skeleton, translations=np.tile(skeleton.offsets, (len(times), 1, 1)), rotations=upright
     )
     posed = Gait(still, legs, legs.upright).posed(
-        _hinged(*(at_phases(own, phases) for own in (styles.neutral, angles)))
+        _hinged(at_phases(styles.neutral, phases), at_phases(angles, phases), rate)
     )
     carried = at_phases(carried, phases)
     path = np.column_stack([0 * phases, carried[:, HEIGHT] + USUAL_RADIUS - USUAL_BALL[1], stride * phases])
@@ -137,9 +133,9 @@ def _in_proportion(change: Floats, neutral: Floats, own: Floats) -> Floats:
     return np.asarray(change - swing * (np.minimum(taken, 0) * (1 - size.clip(0, 1)))[:, None])
 
 
-def _hinged(before: Floats, after: Floats) -> Floats:
+def _hinged(before: Floats, after: Floats, rate: float) -> Floats:
     after = after.copy()
     for place, part in enumerate(PARTS):
         if part.endswith(("shin", "forearm")):
-            after[:, place] = keep_hinged(before[:, place], after[:, place])
+            after[:, place] = keep_hinged(before[:, place], after[:, place], rate)
     return after

@@ -20,7 +20,7 @@ from mocap_nodes.editing.styles.model import DOWN, HEIGHT, LOG_SECONDS, LOG_STRI
 
 NEUTRAL_NAMES = ("neutral", "normal", "natural", "plain")
 LEAST_STRIDE_METRES = 0.05
-NO_CYCLE = "has no whole cycle, in which the feet pass each other three times. Give a longer walk or run."
+NO_CYCLE = "has no whole cycle, in which the feet pass each other three times. Give a longer walk, or loop it."
 
 
 class LearnStyles(Node):
