@@ -15,7 +15,7 @@ from time import process_time
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from benchmarks.hostile_files import MOST_SLOWER, _attempt
+from benchmarks.hostile_files import MOST_SLOWER, attempt
 from benchmarks.measuring import BALANCE, Row
 from benchmarks.peers import python_with
 from graph_engine import Graph
@@ -187,7 +187,7 @@ def _hostile(folder: Path) -> Iterator[Row]:
     outcomes = []
     for name, content in {"good": good, **files}.items():
         (path := folder / f"{name}.kgm").write_bytes(content)
-        outcomes.append(_attempt(path))
+        outcomes.append(attempt(path))
         path.unlink()
     clear, seconds, _ = np.array(outcomes[1:]).T
     figure = f"{clear.sum():.0f} of {len(files)}, in at most {(ratio := seconds.max() / outcomes[0][1]):.1f}x the time"

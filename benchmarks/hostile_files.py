@@ -25,11 +25,11 @@ def _refusals(folder: Path) -> Iterator[Row]:
     """Yield how many files get a message that names them, and what the worst costs against a small good file."""
     (folder / "good.trc").write_text(samples.TRC, encoding="utf-8")
     (folder / "arm.asf").write_text(samples.ASF, encoding="utf-8")
-    usual = _attempt(folder / "good.trc")[1]
+    usual = attempt(folder / "good.trc")[1]
     outcomes = {}
     for name, content in _files():
         (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        outcomes[name] = _attempt(folder / name)
+        outcomes[name] = attempt(folder / name)
         (folder / name).unlink()
     unclear = [name for name, (clear, _, _) in outcomes.items() if not clear]
     figure = f"{len(outcomes) - len(unclear)} of {len(outcomes)}" + "".join(f", not {name}" for name in unclear)
@@ -67,7 +67,7 @@ def _files() -> Iterator[tuple[str, str | bytes]]:
     yield "noise.c3d", bytes(range(256)) * 10**5
 
 
-def _attempt(path: Path) -> tuple[bool, float, float]:
+def attempt(path: Path) -> tuple[bool, float, float]:
     """Return whether the command refused a file by name with no traceback, its CPU seconds, and its peak megabytes."""
     command = [Path(sys.executable).with_name("kinegraph"), "run", "convert", f"input={path}", "output=out.csv"]
     with subprocess.Popen(

@@ -14,7 +14,7 @@ from mocap_nodes.files.reading import as_segments, motion_of, points_of, read_fi
 
 
 class _TakeFile(Node):
-    path: FilePath = Field(description="The take: BVH, C3D, TRC, CSV, MOT, AMC, glTF, or a plugin's format.")
+    path: FilePath = Field(description="The take: BVH, C3D, TRC, CSV, MOT, AMC, glTF, KGM or a plugin's format.")
     fps: Fps = None
     unit: Unit = "auto"
     up: Up = "auto"
@@ -43,7 +43,7 @@ class ReadPoints(_TakeFile):
 
 
 class ReadMotion(_TakeFile):
-    """Read a skeleton's animation from BVH, AMC or glTF, or the rigid bodies of a Motive or Vicon CSV."""
+    """Read a skeleton's animation from BVH, AMC, glTF or KGM, or the rigid bodies of a Motive or Vicon CSV."""
 
     def process(self) -> Motion:
         return motion_of(self._read("auto"), self.path)

@@ -13,8 +13,8 @@ from mocap_core.formats.take_writer import Part, Wishes, write_take
 class WriteTake(Node):
     """Write poses, points or sensor values in the format that the file's extension names.
 
-    It knows .bvh, .c3d, .trc, .mot, .sto, .csv, .glb, .usd, .mp4 and the formats of plugins. A format for points gets
-    a skeleton's joints.
+    It knows .bvh, .c3d, .trc, .mot, .sto, .csv, .glb, .kgm, .usd, .mp4 and the formats of plugins. A format for points
+    gets a skeleton's joints.
     """
 
     file: str = Field("take.csv", min_length=1, description="The file's path, from the output folder unless absolute.")

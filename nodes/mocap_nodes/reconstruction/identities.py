@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy
 
 from mocap_core.arrays import Floats
 from mocap_core.following import lower_median
@@ -16,10 +15,13 @@ REACH, REACH_A_SECOND = 1.0, 4.0
 """How far from their course someone may turn up, at once and for each second unseen."""
 WAIT_SECONDS = 0.7
 SPEED_SECONDS = 0.15
+MOST_SURPRISE = 0.3
 SAME_SLOTS = 0.5
 """What it is worth that the cameras still have a body in the same slots."""
 FASTEST = 15.0
 """Radii a second, which is a sprint."""
+MOST_OVERLAP, STRAY_FRAMES = 0.1, 5
+"""Stray bodies may make one person seem to be two, for up to this share of a visit and this many frames."""
 OTHER_BUILD = 0.12
 """Someone who returns with a trunk and legs that differ by this share is someone else."""
 
@@ -58,10 +60,17 @@ class _Course:
         return way + unproven - SAME_SLOTS * float(np.mean((body.slots == self._slots)[body.slots >= 0]))
 
     def extend(self, frame: int, body: Body, time: float) -> None:
-        step = np.nan_to_num(lower_median((body.points - self._points).T))
-        if seconds := time - self.time:
-            self._velocity += (self._velocity - step / seconds) * np.expm1(-seconds / SPEED_SECONDS)
-        self._points = np.where(np.isnan(body.points), self._points + step, body.points)
+        seconds = time - self.time
+        expected = self._points + self._velocity * seconds
+        # A body of few points, or a wild point, moves the course only a little.
+        misses = np.nan_to_num(body.points - expected)
+        most = body.radius * (MOST_SURPRISE + REACH_A_SECOND * seconds)
+        misses *= most / np.maximum(np.linalg.norm(misses, axis=1, keepdims=True), most)
+        shift = np.median(misses, axis=0)
+        if seconds:
+            self._velocity -= shift / seconds * np.expm1(-seconds / SPEED_SECONDS)
+        moved = expected + np.where(np.isnan(body.points), shift, misses)
+        self._points = np.where(np.isnan(moved), body.points, moved)
         self._slots, self.time = body.slots, time
         self.person.frames.append(frame)
         self.person.bodies.append(body)
@@ -72,10 +81,14 @@ def link_bodies(times: Floats, frames: Iterable[list[Body]]) -> list[Person]:
     people: list[Person] = []
     courses: list[_Course] = []
     for frame, (time, bodies) in enumerate(zip(times.tolist(), frames)):
-        costs = np.array([[course.cost(body, time) for course in courses] for body in bodies])
-        costs = costs.reshape(len(bodies), len(courses))
-        chosen = zip(*scipy.optimize.linear_sum_assignment(np.minimum(costs, 2 * (REACH + REACH_A_SECOND))))
-        continued = {row: courses[column] for row, column in chosen if np.isfinite(costs[row, column])}
+        costs = [
+            (own.cost(body, time), row, index) for row, body in enumerate(bodies) for index, own in enumerate(courses)
+        ]
+        # The surest pairs go first. Making as many pairs as possible would hand people over to stray bodies.
+        continued: dict[int, _Course] = {}
+        for cost, row, index in sorted(costs):
+            if cost < np.inf and row not in continued and courses[index] not in continued.values():
+                continued[row] = courses[index]
         for row, body in enumerate(bodies):
             if row not in continued:
                 courses.append(continued.setdefault(row, _Course(body, time)))
@@ -86,7 +99,7 @@ def link_bodies(times: Floats, frames: Iterable[list[Body]]) -> list[Person]:
 
 
 def join_visits(times: Floats, visits: list[Person]) -> list[Person]:
-    """Join the sightings that can be of one person: never at once, within a sprint, and of the same build."""
+    """Join the sightings that can be of one person: hardly ever at once, within a sprint, and of the same build."""
     people: list[Person] = []
     builds: list[Floats] = []
     for visit in sorted(visits, key=lambda visit: visit.frames[0]):
@@ -94,8 +107,8 @@ def join_visits(times: Floats, visits: list[Person]) -> list[Person]:
         doubts = [_doubt(times, person, own, visit, build) for person, own in zip(people, builds)]
         if min(doubts, default=np.inf) < np.inf:
             person = people[int(np.argmin(doubts))]
-            both = sorted(zip(person.frames + visit.frames, person.bodies + visit.bodies), key=lambda pair: pair[0])
-            person.frames, person.bodies = [frame for frame, _ in both], [body for _, body in both]
+            both = dict(zip(visit.frames + person.frames, visit.bodies + person.bodies))
+            person.frames, person.bodies = sorted(both), [both[frame] for frame in sorted(both)]
         else:
             people.append(visit)
             builds.append(build)
@@ -111,7 +124,7 @@ def _build(person: Person) -> Floats:
 
 
 def _doubt(times: Floats, person: Person, own: Floats, visit: Person, build: Floats) -> float:
-    if not set(person.frames).isdisjoint(visit.frames):
+    if len(set(person.frames).intersection(visit.frames)) > min(MOST_OVERLAP * len(visit.frames), STRAY_FRAMES):
         return np.inf
     before = max(bisect(person.frames, visit.frames[0]) - 1, 0)
     last, first = person.bodies[before], visit.bodies[0]

@@ -16,7 +16,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.http11 import Request, Response
 
 from graph_engine import InputError
-from mocap_nodes.streaming.network import bind
+from mocap_core.sockets import bind
 
 MOST_WAITING_FRAMES = 64
 MOST_WAITING_EVENTS = 1024

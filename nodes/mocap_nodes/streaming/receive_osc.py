@@ -13,7 +13,7 @@ from pydantic import Field
 from graph_engine import Node, Stream
 from mocap_core import Points, Sample
 from mocap_core.arrays import Floats
-from mocap_nodes.streaming.network import LOOPBACK, bind
+from mocap_core.sockets import LOOPBACK, bind
 from mocap_nodes.streaming.osc import unpack
 
 # Many programs send a frame as a burst of datagrams. It is whole after this much silence, or when a name comes again.

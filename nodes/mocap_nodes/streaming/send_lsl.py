@@ -13,7 +13,7 @@ from pydantic import Field
 from graph_engine import InputError
 from mocap_core import Keypoints, Points, Pose, Sample, Segment
 from mocap_core.arrays import Floats
-from mocap_nodes.streaming.network import LOOPBACK, bind, resolve
+from mocap_core.sockets import LOOPBACK, bind, resolve
 from mocap_nodes.streaming.sender import Sendable, Sender, kind_of
 
 # An outlet discards what it has not yet sent when it closes, and cannot be asked how much that is.

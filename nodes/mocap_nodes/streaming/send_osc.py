@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from mocap_core import Keypoints, Points, Pose, Segment
-from mocap_nodes.streaming.network import LOOPBACK, DatagramSender
+from mocap_core.sockets import LOOPBACK, DatagramSender
 from mocap_nodes.streaming.osc import address_part, bundles, message
 from mocap_nodes.streaming.sender import Sendable, Sender, kind_of
 

@@ -10,8 +10,8 @@ from graph_engine import Each
 from graph_engine.errors import suggest
 from mocap_core import Pose, Sample, Skeleton
 from mocap_core.roles import find_roles
+from mocap_core.sockets import LOOPBACK, DatagramSender
 from mocap_nodes.streaming.avatar import Avatar
-from mocap_nodes.streaming.network import LOOPBACK, DatagramSender
 from mocap_nodes.streaming.osc import bundles, message
 from mocap_nodes.streaming.sender import Sender
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from mocap_core import Pose, Segment
 from mocap_core.arrays import Floats
-from mocap_nodes.streaming.network import LOOPBACK
+from mocap_core.sockets import LOOPBACK
 from mocap_nodes.streaming.sender import Sendable, Sender, kind_of
 
 if TYPE_CHECKING:
