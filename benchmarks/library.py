@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeVar
@@ -15,15 +16,15 @@ from mocap_core.formats.takes import Hints, read_take
 from mocap_core.roles import find_roles
 from mocap_nodes.files.animation import WriteGltf
 from mocap_nodes.library import posture
-from mocap_nodes.library.clips import Banks, Keys, keys_of
+from mocap_nodes.library.clips import BODY, Banks, Keys, as_query, keys_of
 from mocap_nodes.library.curve_simplification import extremes
-from mocap_nodes.library.descent import Searcher, rank_all
-from mocap_nodes.library.elastic import elastic_distance
+from mocap_nodes.library.elastic import KeyBank
 from mocap_nodes.library.find_actions import FindActions
 from mocap_nodes.library.index_takes import IndexTakes
 from mocap_nodes.library.key_frames import ExtractKeyFrames, RebuildMotion, bone_angles
+from mocap_nodes.library.ranking import Method, rank
 from mocap_nodes.library.search_takes import SearchTakes
-from mocap_nodes.library.tree import build_tree
+from mocap_nodes.library.tree import Tree, build_tree
 from tests.mocap_nodes.library import cmu
 
 DATA = BALANCE.parents[1]
@@ -36,6 +37,8 @@ OTHER_RIGS = {
     "dialects/*pirouette.bvh": "dance",
     "dialects/mocopi_jump.bvh": "jump",
 }
+
+METHODS: tuple[Method, ...] = ("exhaustive", "outlines", "tree")
 
 T = TypeVar("T")
 
@@ -51,7 +54,7 @@ def cutting() -> Iterator[Row]:
         right, ours = cmu.found(cuts, cmu.TRUE_CUTS), method == "isomap"
         goal = ("5 or more, 1 or fewer", right >= max(5, len(cuts) - 1)) if ours else ("", None)
         yield Row(f"{method}, 86_01: cuts of 6 within 0.5 s, and false ones", f"{right}, {len(cuts) - right}", *goal)
-        takes = [cmu.joined(DATA, cmu.HELD_OUT, seed) for seed in range(100, 140)]
+        takes = [cmu.joined(DATA, cmu.HELD_OUT, seed) for seed in range(1000, 1040)]
         results = [(_cuts(motion, FindActions(method=method)), truth) for motion, truth in takes]
         shares = [sum(cmu.found(*one) for one in results) / sum(map(len, side)) for side in zip(*results)]
         goal = ("at least 0.9", min(shares) >= 0.9) if ours else ("", None)
@@ -100,21 +103,25 @@ def keying() -> Iterator[Row]:
             goals = {"layered": ("85% on extremes", bool(share >= 0.85)), "timed": ("mean 8 mm", bool(mean <= 8))}
             what = f"{name} at 60 Hz, root fixed, 10:1, {method}: keys on extremes; mean and worst error"
             yield Row(what, f"{share:.0%}; {mean:.1f}, {errors.max():.0f} mm", *goals.get(method, ("", None)))
-    cycle, skeleton = cmu.stride(DATA), cmu.clip(DATA, "16_15").skeleton
-    phases = []
-    for frames in (38, 68):
-        places = np.linspace(0, len(cycle) - 1, frames)
-        rows = np.column_stack([np.interp(places, np.arange(len(cycle)), channel) for channel in cycle.T])
-        times = ExtractKeyFrames(count=7).process(cmu.from_rows(rows, skeleton)).times
-        phases.append(times / times[-1])
-    apart = np.abs(phases[0] - phases[1]).max()
-    yield Row("a stride in 38 and in 68 frames: its 7 keys' phases differ by", f"{apart:.1%}", "under 5%", apart < 0.05)
+    apart = [_phase_gap(name) for name in ("16_15", "16_16", "16_31", "02_01")]
+    figure = ", ".join(f"{gap:.0%}" for gap in apart)
+    yield Row("four strides in 38 and in 68 frames: 7 keys' phases differ by", figure, "under 5%", max(apart) < 0.05)
     with TemporaryDirectory() as folder:
         path, sizes = Path(folder) / "motion.glb", []
         for tolerance in (0, 1, 5, 20):
             WriteGltf(file=str(path), tolerance=tolerance, figure=False).process(cmu.clip(DATA, "86_01"))
             sizes.append(f"{path.stat().st_size / 1000:.0f}")
     yield Row("86_01 as glTF with no figure, at 0, 1, 5 and 20 mm", ", ".join(sizes) + " kB")
+
+
+def _phase_gap(name: str) -> float:
+    cycle, phases = cmu.stride(DATA, name), []
+    for frames in (38, 68):
+        places = np.linspace(0, len(cycle) - 1, frames)
+        rows = np.column_stack([np.interp(places, np.arange(len(cycle)), channel) for channel in cycle.T])
+        times = ExtractKeyFrames(count=7).process(cmu.from_rows(rows, cmu.clip(DATA, name).skeleton)).times
+        phases.append(times / times[-1])
+    return float(np.abs(phases[0] - phases[1]).max())
 
 
 def by_example() -> Iterator[Row]:
@@ -145,16 +152,20 @@ def short_clips() -> Iterator[Row]:
         names, keys = zip(*(clip for clip in clips if clip[0] != source))
         banks, same = Banks.of(keys), np.array([actions[name] == actions[source] for name in names])
         tree, building = _timed(lambda: build_tree(banks))  # noqa: B023
-        for query in (keys for name, keys in clips if name == source):
-            quick, full = Searcher(banks, tree).rank(query, 5), rank_all(banks, query)
-            scores.append([same[ranking.clips[:5]].mean() for ranking in (quick, full)])
-            shares.append(quick.matches / full.matches)
-    (ours, best), share = np.mean(scores, axis=0).tolist(), float(np.mean(shares))
-    yield Row(f"{len(clips)} short clips of 7 actions: precision at 5", f"{ours:.2f}", "at least 0.8", ours >= 0.8)
-    yield Row("  as a share of a full scan's", f"{ours / best:.0%}", "at least 90%", ours >= 0.9 * best)
-    yield Row("  matches, as a share of a full scan's", f"{share:.0%}", "at most 35%", share <= 0.35)
-    first, second = random.normal(size=(2, 30, posture.CHANNELS))
-    match = min(_timed(lambda: elastic_distance(first, second, False, 8))[1] for _ in range(20))
+        for example in (keys for name, keys in clips if name == source):
+            found = [rank(banks, tree, example, 5, method) for method in METHODS]
+            scores.append([same[ranking.clips[:5]].mean() for ranking in found])
+            shares.append([ranking.matches / len(names) for ranking in found])
+    precisions, matches = np.mean(scores, axis=0).tolist(), np.mean(shares, axis=0).tolist()
+    best = precisions[0]
+    yield Row(f"{len(clips)} short clips of 7 actions: a full scan's precision at 5", f"{best:.2f}")
+    for method, ours, share in zip(METHODS[1:], precisions[1:], matches[1:]):
+        yield Row(f"  {method}: precision at 5", f"{ours:.2f}", "at least 0.8", ours >= 0.8)
+        figure, met = f"{ours / best:.0%}, {share:.0%}", ours >= 0.9 * best and share <= 0.35
+        yield Row("    that and its matches, over a full scan's", figure, "at least 90%, at most 35%", met)
+    first, second = random.normal(size=(2, 30, posture.CHANNELS)).astype(np.float32)
+    bank, query = KeyBank.of([second]), as_query(first, BODY)
+    match = min(_timed(lambda: bank.distances(query, np.arange(1)))[1] for _ in range(20))
     yield Row(
         "  CPU time of building the tree, and of matching 30 keys with 30", f"{building:.2f} s, {1000 * match:.2f} ms"
     )
@@ -165,14 +176,21 @@ def many_clips() -> Iterator[Row]:
     keys = [_keys(cmu.varied(DATA, names, seed)) for seed in range(CLIPS + QUERIES)]
     banks = Banks.of(keys[:CLIPS])
     tree, building = _timed(lambda: build_tree(banks))
-    searcher, seconds, same = Searcher(banks, tree), np.zeros(2), []
-    for query in keys[CLIPS:]:
-        (quick, own), (full, all_) = _timed(lambda: searcher.rank(query, 10)), _timed(lambda: rank_all(banks, query))  # noqa: B023
-        seconds += own, all_
-        same.append(np.isin(full.clips[:10], quick.clips[:10]).mean())
-    yield at_least(f"{CLIPS:,} clips: a full scan's time over a query's", float(seconds[1] / seconds[0]), 20)
-    yield Row("  the same top ten", f"{np.mean(same):.1%}", "at least 95%", bool(np.mean(same) >= 0.95))
-    yield Row("  CPU time of a query, and of building", f"{1000 * seconds[0] / QUERIES:.1f} ms, {building:.0f} s")
+    yield from _queries(banks, tree, keys[CLIPS:])
+    yield Row("  CPU time of building the tree", f"{building:.0f} s")
+
+
+def _queries(banks: Banks, tree: Tree, queries: list[Keys]) -> Iterator[Row]:
+    seconds, same = np.zeros(len(METHODS)), []
+    for query in queries:
+        found, costs = zip(*(_timed(partial(rank, banks, tree, query, 10, method)) for method in METHODS))
+        seconds += np.array(costs) / len(queries)
+        same.append([np.isin(found[0].clips[:10], ranking.clips[:10]).mean() for ranking in found])
+    (full, ours, by_tree), (_, share, tree_share) = seconds.tolist(), np.mean(same, axis=0).tolist()
+    yield at_least(f"{CLIPS:,} clips: a full scan's time over a query's", full / ours, 20)
+    yield Row("  the same top ten", f"{share:.1%}", "at least 95%", share >= 0.95)
+    yield Row("  both, by the tree", f"{full / by_tree:.1f}x, {tree_share:.1%}")
+    yield Row("  CPU time of a query, and of a full scan", f"{1000 * ours:.1f}, {1000 * full:.0f} ms")
 
 
 def _cuts(motion: Motion, node: FindActions) -> list[float]:

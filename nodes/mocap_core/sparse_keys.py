@@ -55,8 +55,8 @@ def _choose(skeleton: Skeleton, times: Floats, shifts: Floats, turns: Floats, to
     """
     truth, joints = joints_and_tips(skeleton, shifts, turns), np.arange(len(skeleton.names))
     above = np.eye(len(joints), dtype=bool)
-    for joint, parent in enumerate(skeleton.parents):
-        above[joint] |= above[parent] & (parent >= 0)
+    for child, parent in enumerate(skeleton.parents):
+        above[child] |= above[parent] & (parent >= 0)
     ends = truth[:: max(1, len(times) // 8)]
     spans = np.linalg.norm(ends[:, 1, :, None] - ends[:, 0, None], axis=-1).max(axis=0)
     reach = np.maximum((spans * above).max(axis=0), LEAST_REACH_METRES)

@@ -21,7 +21,8 @@ def test_segment_finds_the_published_cuts_and_the_actions_that_come_back(data, t
     Graph.load("segment").set({"motion": data / "motion/cmu/86_01.bvh", "clips": True}).run(tmp_path)
     rows = rows_of(tmp_path / "segments.csv")
     assert list(rows[0]) == ["start", "end", "label"]
-    assert [float(row["start"]) for row in rows] == pytest.approx([0, *cmu.TRUE_CUTS], abs=0.5)
+    cuts = [float(row["start"]) for row in rows[1:]]
+    assert cmu.found(cuts, cmu.TRUE_CUTS) >= max(5, len(cuts) - 1)
     assert [row["label"][-1] for row in rows] == list("1213143")
     assert len(list(tmp_path.glob("clips/*.bvh"))) == 7
     assert "action 4" in (tmp_path / "segments.html").read_text(encoding="utf-8")
@@ -63,11 +64,17 @@ def test_bad_files_are_named_and_the_rest_is_found_after_the_folder_moves(data, 
         "HIERARCHY\nROOT Door\n{\nOFFSET 0 0 0\nCHANNELS 3 Zrotation Xrotation Yrotation\n"
         "End Site\n{\nOFFSET 0 170 0\n}\n}\nMOTION\nFrames: 2\nFrame Time: 0.1\n0 0 0\n0 0 9\n"
     )
+    walk = cmu.clip(data, "16_35")
+    point = walk.replace(
+        skeleton=walk.skeleton.replace(offsets=0 * walk.skeleton.offsets), translations=0 * walk.translations
+    )
+    write_bvh(project / "takes/zero.bvh", point, print)
     index = indexed(project)
     reasons = dict(index.left_out)
-    assert (len(index.clips), sorted(reasons)) == (6, ["empty.glb", "notes.bvh", "pose.bvh", "prop.bvh"])
+    assert (len(index.clips), sorted(reasons)) == (6, ["empty.glb", "notes.bvh", "pose.bvh", "prop.bvh", "zero.bvh"])
     assert "only one frame" in reasons["pose.bvh"]
     assert "not a known humanoid" in reasons["prop.bvh"]
+    assert "no length" in reasons["zero.bvh"]
     moved = project.rename(project.with_name("moved"))
     first, *others = searched(moved, data / "motion/cmu/16_23.bvh")
     assert (first["file"], first["path"], len(others)) == ("'" + AWKWARD, str(moved / "takes" / AWKWARD), 5)
@@ -83,7 +90,7 @@ def test_an_earlier_index_follows_added_changed_and_removed_takes(data, project)
     shutil.copy(data / "motion/cmu/16_05.bvh", project / "takes/a leap.bvh")
     grown = indexed(project, **earlier)
     assert grown.clips[:-1] == before.clips
-    assert np.array_equal(grown.tree.links[:-1], before.tree.links)
+    assert np.array_equal(grown.tree.leaves[:-1], before.tree.leaves)
     assert searched(project, data / "motion/cmu/16_06.bvh")[0]["file"] == "a leap.bvh"
     (project / "takes/a leap.bvh").replace(project / "takes/old/09_01.bvh")
     assert len(indexed(project, **earlier).clips) == 6

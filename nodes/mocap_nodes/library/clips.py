@@ -1,11 +1,11 @@
 """The clips of a library, as the key poses that they are matched by."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
-from graph_engine import Data
+from graph_engine import Data, Shape
 from mocap_core.arrays import Floats, Ints
 from mocap_nodes.library import posture
 from mocap_nodes.library.elastic import KeyBank, Query, Singles
@@ -17,6 +17,9 @@ _VIEWS = (*posture.LEVELS, slice(0, posture.CHANNELS))
 WIDTHS = tuple(view.stop - view.start for view in _VIEWS)
 _ORDER, _SIGNS = posture.mirror()
 _MIRRORS = tuple((_ORDER[view] - view.start, _SIGNS[view]) for view in _VIEWS)
+_CENTRAL = np.arange(posture.CHANNELS) == _ORDER
+_ODD = np.where(_CENTRAL, _SIGNS < 0, np.arange(posture.CHANNELS) > _ORDER)
+"""Of a left and a right channel, one stands for their sum and the other for their difference."""
 
 Keys = tuple[Singles, ...]
 
@@ -47,13 +50,16 @@ def as_query(keys: Singles, level: int) -> Query:
 
 
 class Banks(Data):
-    """All clips' keys, by level."""
+    """All clips' keys, by level, and their outlines."""
 
     levels: tuple[KeyBank, ...]
+    outlines: Annotated[Singles, Shape("clip", 2 * posture.CHANNELS + 1)]
 
     @classmethod
     def of(cls, clips: Sequence[Keys]) -> Self:
-        return cls(levels=tuple(map(KeyBank.of, zip(*clips))))
+        return cls(
+            levels=tuple(map(KeyBank.of, zip(*clips))), outlines=np.array([outline(keys[BODY]) for keys in clips])
+        )
 
     def count(self) -> int:
         return len(self.levels[BODY].spreads)
@@ -65,13 +71,18 @@ class Banks(Data):
         """Return the distances from one clip to others, by one level's joints."""
         return self.levels[level].distances(as_query(self.levels[level].keys(clip), level), others)
 
-    def outlines(self) -> Floats:
-        """Return (clip, number): the mean and the spread of each clip's keys, the same for its mirror image."""
-        bank = self.levels[BODY]
-        even, odd = ((bank.poses + sign * bank.poses[:, _ORDER] * _SIGNS) / 2 for sign in (1, -1))
-        means = [
-            np.add.reduceat(part, bank.edges[:-1]) / np.diff(bank.edges)[:, None]
-            for part in (even, even**2, odd, odd**2)
-        ]
-        spreads = [np.sqrt(np.maximum(square - mean**2, 0)) for mean, square in (means[:2], means[2:])]
-        return np.hstack([means[0], abs(means[2]), *spreads])
+    def rough_distances(self, query: Singles) -> Floats:
+        """Return numbers that order the clips nearly as their matches with an outline's clip would."""
+        return (self.outlines @ np.append(-2 * query[:-1], np.float32(1)) + query[-1]) / self.levels[BODY].spreads
+
+
+def outline(keys: Singles) -> Singles:
+    """Return the mean and the spread of a clip's whole-body keys, in numbers that its mirror image shares.
+
+    The last number is the sum of the others' squares, so that one product gives the distances to all clips.
+    """
+    mirrored = keys[:, _ORDER] * _SIGNS
+    parts = np.where(_ODD, keys - mirrored, keys + mirrored) / np.where(_CENTRAL, 2, np.sqrt(2))
+    means = parts.mean(axis=0)
+    numbers = np.append(np.where(_ODD, abs(means), means), parts.std(axis=0))
+    return np.append(numbers, numbers @ numbers).astype(np.float32)

@@ -111,7 +111,7 @@ def _match_many(query: Singles, poses: Singles, edges: Ints, clips: Ints, found:
         found[index] = min(found[index], (there / count + back / other) / 2)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})  # type: ignore[untyped-decorator]
 def _fill_costs(first: Singles, second: Singles, costs: Singles) -> None:
     """Squares may be summed in any order, so that this compiles to vector instructions."""
     for row in range(len(first)):

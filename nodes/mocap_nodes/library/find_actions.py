@@ -14,7 +14,7 @@ from mocap_nodes.library.coarse_cuts import merge_close, ppca_cuts, range_cuts
 from mocap_nodes.library.refine_cuts import RATE, STRIDE, overlap, refine_cuts, windows_of
 
 SHORTEST_SECONDS = 2.0
-CONTRAST = 1.4
+CONTRAST = 1.3
 SAME_ACTION_OVERLAP = 0.6
 COMPARED_WINDOWS = 60
 COMPARED_ACTIONS = 40

@@ -38,6 +38,7 @@ class MotionIndex(Data):
             and len(tree.leaves) == count
             and tuple(bank.poses.shape[-1] for bank in self.banks.levels) == WIDTHS
         )
+        sound &= len(self.banks.outlines) == count and bool(np.isfinite(self.banks.outlines).all())
         for bank in self.banks.levels:
             bank.check()
             sound &= len(bank.edges) == count + 1 == len(bank.spreads) + 1 and bool(np.all(np.diff(bank.edges) > 0))
@@ -48,10 +49,10 @@ class MotionIndex(Data):
             (tree.levels, -1, BODY),
             (tree.samples, -1, count),
             (tree.leaves, 0, len(groups)),
-            (tree.links, -1, count),
         )
         sound &= all(np.all((low <= values) & (values < high)) for values, low, high in ranges)
-        if not (sound and np.array_equal(np.isin(groups, tree.parents), tree.levels >= 0)):
+        sound &= np.array_equal(np.isin(groups, tree.parents), tree.levels >= 0)
+        if not (sound and np.all(tree.levels[tree.leaves] < 0) and np.all(tree.samples[1:, 0] >= 0)):
             raise ValueError("the clips, the keys and the tree of a MotionIndex must agree")
 
     def preview(self) -> Table:
@@ -74,8 +75,6 @@ class Hits(Data):
     """At 1, two clips differ by as much as they move."""
     keys: KeyBank
     """The key poses of the example, and then of each hit."""
-    matches: int
-    """How many comparisons the search took."""
     searched: int
     """How many clips there are."""
 

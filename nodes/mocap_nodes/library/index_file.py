@@ -46,7 +46,7 @@ class WriteIndex(Node):
         except ValueError:  # It is on another drive.
             folder = index.folder
         words = {"folder": folder, "longest": index.longest, "clips": index.clips, "left_out": index.left_out}
-        arrays: dict[str, Any] = dict(index.tree)
+        arrays: dict[str, Any] = dict(index.tree, outlines=index.banks.outlines)
         arrays |= {f"{name}_{level}": array for level, bank in enumerate(index.banks.levels) for name, array in bank}
         with path.open("wb") as file:
             np.savez_compressed(file, kind=KIND, version=VERSION, words=json.dumps(words).encode(), **arrays)
@@ -85,6 +85,6 @@ def _load(path: Path) -> MotionIndex:
         words["folder"] = os.path.normpath(path.resolve().parent / words["folder"])
         banks = (KeyBank(**{name: arrays[f"{name}_{n}"] for name in KeyBank.model_fields}) for n in range(len(WIDTHS)))
         tree = Tree(**{name: arrays[name] for name in Tree.model_fields})
-        index = MotionIndex(**words, banks=Banks(levels=tuple(banks)), tree=tree)
+        index = MotionIndex(**words, banks=Banks(levels=tuple(banks), outlines=arrays["outlines"]), tree=tree)
     index.check()
     return index

@@ -16,11 +16,10 @@ from mocap_core import Motion
 from mocap_core.formats.takes import Hints, read_take, readers
 from mocap_nodes.library import posture
 from mocap_nodes.library.clips import Banks, Clip, Keys, keys_of
-from mocap_nodes.library.descent import add_to_tree
 from mocap_nodes.library.find_actions import find_cuts
 from mocap_nodes.library.index import MotionIndex
 from mocap_nodes.library.index_file import read_index
-from mocap_nodes.library.tree import build_tree
+from mocap_nodes.library.tree import add_to_tree, build_tree
 
 MOST_ADDED_SHARE = 0.2
 """Of an earlier index. With more new clips than this, its tree is built again."""
@@ -59,7 +58,7 @@ class IndexTakes(Node):
             name = self._name(path)
             try:
                 entries.update(self._read(path, name, known[name]))
-            except (InputError, OSError) as error:
+            except (InputError, OSError, ValueError) as error:
                 reason = f"It cannot be read: {error.strerror}." if isinstance(error, OSError) else str(error)
                 left_out.append((name, _printable(reason).replace(_printable(str(path)), name)))
         for name, reason in left_out:

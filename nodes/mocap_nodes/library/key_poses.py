@@ -46,7 +46,9 @@ class ClusterKeyPoses(Node):
         kept = np.unique(posture.frames_of(motion, np.unique(labels, return_index=True)[1]))
         self.context.note(f"{len(kept)} key poses sum up {len(motion.times)} frames.")
         times = motion.times[0] + np.arange(len(frames)) / posture.RATE
-        return KeyPoses(posture.only_frames(motion, kept), Signal(times=times, names=("key",), values=labels[:, None]))
+        return KeyPoses(
+            posture.only_frames(motion, kept), Signal(times=times, names=("key",), values=labels[:, None].astype(float))
+        )
 
 
 def of_joints(frames: Floats, joints: Joints) -> Floats:

@@ -152,7 +152,10 @@ def _recognise(
         tips=np.frombuffer(tips).reshape(-1, 3),
     )
     found = find_roles(skeleton, dict(roles))
-    turns = inverse(t_pose(skeleton, found))
+    try:
+        turns = inverse(t_pose(skeleton, found))
+    except ValueError:
+        raise InputError("The skeleton's bones have no length. Check the file's offsets.") from None
     return found.joints, {role: rotate(turns[found.joints[role]], np.array(aim)) for role, aim in _T_POSE_AIMS.items()}
 
 

@@ -27,11 +27,12 @@ ALIKE_DEGREES, NOISE_DEGREES = 10.0, 2.0
 EVIDENCE_POWER = 0.75
 """How much more a difference counts when it lasts longer."""
 ROUNDS = 3
-SETTLING_SECONDS = 1
+SETTLING_SECONDS = 1.5
+UNIFORMITY_WEIGHT = 0.5
 WAITING_SECONDS, STILL_DEGREES = 5, 3.0
 """Keeping still for up to this long, at the start or the end of a take, is no action."""
 _POSE = posture.LEVELS[-1].start
-_ORDER, _SIGNS = (part[:_POSE] for part in posture.mirror())
+_ORDER, _SIGNS = posture.mirror()[0][:_POSE], posture.mirror()[1][:_POSE]
 
 
 def windows_of(frames: Floats) -> Floats:
@@ -76,13 +77,13 @@ def refine_cuts(windows: Floats, cuts: list[int], shortest: int, least_contrast:
             ranked = np.pad(np.where(failing, scores, np.inf), 1, constant_values=np.inf)
             weakest = failing & (scores <= ranked[:-2]) & (scores < ranked[2:])
             edges = [0, *(edges[index] for index in inner if not weakest[index - 1]), len(windows)]
+    for index in range(1, len(edges) - 1):
+        start, cut, end = near(edges, index, COMPARED_SECONDS)
+        edges[index] = start + _settled(windows[start:end], cut - start, shortest)
     if len(edges) > 2 and _is_waiting(windows[: edges[1]]):
         del edges[1]
     if len(edges) > 2 and _is_waiting(windows[edges[-2] :]):
         del edges[-2]
-    for index in range(1, len(edges) - 1):
-        start, cut, end = near(edges, index, COMPARED_SECONDS)
-        edges[index] = start + _settled(windows[start:end], cut - start, shortest)
     return edges[1:-1]
 
 
@@ -96,14 +97,18 @@ def _settled(windows: Floats, cut: int, shortest: int) -> int:
 
     Two clusters' border lies inside the more varied action, since its odd poses may be nearer to the other's centre.
     """
-    reach = min(SETTLING_SECONDS * RATE, shortest // 2)
+    reach = round(SETTLING_SECONDS * RATE)
     first, last = max(shortest, cut - reach), min(len(windows) - shortest, cut + reach)
     if first >= last:
         return cut
-    distances = _distances(windows)[first:last]
-    before, after = distances[:, :first].min(axis=1), distances[:, last:].min(axis=1)
-    lean = (after - before) / (after + before + 1e-9)
-    return first + int(np.cumsum(np.append(0, lean)).argmax())
+    distances, places = _distances(windows), np.arange(first, last + 1)
+    before, after = distances[first:last, :first].min(axis=1), distances[first:last, last:].min(axis=1)
+    leaning = np.cumsum(np.append(0, (after - before) / (after + before + 1e-9)))
+    # Where poses resemble both sides or neither, the place that leaves each side most uniform wins.
+    sums = _likeness(distances).cumsum(axis=0).cumsum(axis=1)
+    early, across = sums[places - 1, places - 1], sums[places - 1, -1]
+    uniformity = early / places + (sums[-1, -1] + early - 2 * across) / (len(windows) - places)
+    return first + int(np.argmax(leaning + UNIFORMITY_WEIGHT * uniformity))
 
 
 def contrast(before: Floats, after: Floats) -> float:
@@ -136,8 +141,12 @@ def _distances(windows: Floats) -> Floats:
     return np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0))
 
 
+def _likeness(distances: Floats) -> Floats:
+    return np.exp(-((distances / ALIKE_DEGREES) ** 2) / 2)
+
+
 def _overlap(distances: Floats, count: int) -> float:
-    alike = np.exp(-((distances / ALIKE_DEGREES) ** 2) / 2)
+    alike = _likeness(distances)
     return float(alike[:count, count:].mean() / np.sqrt(alike[:count, :count].mean() * alike[count:, count:].mean()))
 
 

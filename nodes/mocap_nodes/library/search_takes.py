@@ -11,9 +11,9 @@ from mocap_core import Motion
 from mocap_core.formats.segments_csv import write_row
 from mocap_nodes.library import posture
 from mocap_nodes.library.clips import BODY, keys_of
-from mocap_nodes.library.descent import Searcher, rank_all
 from mocap_nodes.library.elastic import KeyBank
 from mocap_nodes.library.index import Hits, MotionIndex
+from mocap_nodes.library.ranking import Method, rank
 
 SAME_DISTANCE = 1e-3
 LONGEST_SECONDS = 300
@@ -23,7 +23,11 @@ class SearchTakes(Node):
     """Find the clips that are most like an example, at any pace, facing any way, and on either side of the body."""
 
     count: int = Field(10, ge=1, le=10_000, description="How many clips to find.")
-    exhaustive: bool = Field(False, description="Match every clip, which is slower but misses none.")
+    method: Method = Field(
+        "outlines",
+        description="Which clips are matched. `outlines` takes those of a like mean pose and range. `tree` takes those "
+        "that the index tree leads to, and misses more. `exhaustive` takes all.",
+    )
     skip_same: bool = Field(True, description="Leave out the example itself, and exact copies of it.")
     roles: posture.RoleNames = {}  # noqa: RUF012 - pydantic copies defaults
 
@@ -33,14 +37,13 @@ class SearchTakes(Node):
                 f"The example lasts {seconds:.0f} s. Trim it to one action, of {LONGEST_SECONDS} s at most."
             )
         keys, wanted = keys_of(posture.describe_motion(example, self.roles, self.context.warn)), self.count + 1
-        found = rank_all(index.banks, keys) if self.exhaustive else Searcher(index.banks, index.tree).rank(keys, wanted)
+        found = rank(index.banks, index.tree, keys, wanted, self.method)
         kept = np.flatnonzero(found.distances >= SAME_DISTANCE * self.skip_same)[: self.count]
         hits = Hits(
             folder=index.folder,
             clips=tuple(index.clips[clip] for clip in found.clips[kept]),
             distances=found.distances[kept],
             keys=KeyBank.of([keys[BODY], *map(index.banks.levels[BODY].keys, found.clips[kept])]),
-            matches=found.matches,
             searched=len(index.clips),
         )
         if not hits.clips:
@@ -64,6 +67,6 @@ class WriteHits(Node):
             )
         with self.context.output(self.file).open("w", encoding="utf-8", errors="replace", newline="") as file:
             write_row(file, ["rank", "file", "start", "end", "distance", "path"])
-            for rank, (clip, distance) in enumerate(zip(hits.clips, hits.distances.tolist()), 1):
+            for place, (clip, distance) in enumerate(zip(hits.clips, hits.distances.tolist()), 1):
                 numbers = (round(number, 4) for number in (clip.start, clip.end, distance))
-                write_row(file, [rank, clip.file, *numbers, "" if clip.file in gone else str(paths[clip.file])])
+                write_row(file, [place, clip.file, *numbers, "" if clip.file in gone else str(paths[clip.file])])

@@ -4,6 +4,8 @@ Clips are grouped by how the root moves, each group by the hips and the chest, a
 Clustering needs the distances of all pairs, so a large group is clustered on a sample, and the rest join by vote.
 """
 
+import heapq
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
@@ -11,16 +13,15 @@ from scipy.sparse.csgraph import connected_components
 
 from graph_engine import Data, Shape
 from mocap_core.arrays import Floats, Ints
-from mocap_nodes.library.clips import BODY, Banks
+from mocap_nodes.library.clips import BODY, Banks, Keys, as_query
 
 LEAF_CLIPS = 12
 SAMPLES = 3
 """Central clips that stand for each group."""
 VOTERS = 3
 MOST_CLUSTERED = 60
-LINKS = 12
-SHORTLIST = 48
-_BLOCK = 256
+LARGEST_SHARE = 0.25
+"""Clusters merge up to this share of all. Clips that shade into each other would otherwise all end in one."""
 
 
 class Tree(Data):
@@ -33,8 +34,6 @@ class Tree(Data):
     """Its central clips, and then -1."""
     leaves: Annotated[Ints, Shape("clip")]
     """Each clip's group."""
-    links: Annotated[Ints, Shape("clip", LINKS)]
-    """Each clip's nearest, by the whole body, and then -1. A search follows them out of the leaves that it reached."""
 
 
 def build_tree(banks: Banks) -> Tree:
@@ -53,9 +52,35 @@ def build_tree(banks: Banks) -> Tree:
                 next_levels += [level + 1] * len(central)
                 samples += list(central)
                 break
-    return Tree(
-        parents=np.array(parents), levels=np.array(levels), samples=np.array(samples), leaves=leaves, links=_link(banks)
-    )
+    return Tree(parents=np.array(parents), levels=np.array(levels), samples=np.array(samples), leaves=leaves)
+
+
+def add_to_tree(banks: Banks, tree: Tree) -> Tree:
+    """Return the tree with those of the clips that it lacks, which come last, each in the leaf that it reaches."""
+    added = [next(descend(banks, tree, banks.keys(clip)))[0] for clip in range(len(tree.leaves), banks.count())]
+    return tree.replace(leaves=np.append(tree.leaves, np.array(added, dtype=np.int64)))
+
+
+def descend(banks: Banks, tree: Tree, keys: Keys) -> Iterator[tuple[int, int]]:
+    """Yield every leaf, the likeliest for a query first, with the matches that have been made so far.
+
+    The first is the one that wins each vote. One wrong turn would lose every hit, so the others follow, by how far
+    their branches' samples were behind the winners'.
+    """
+    waiting, matches = [(0.0, 0)], 0
+    while waiting:
+        behind, group = heapq.heappop(waiting)
+        if (level := tree.levels[group]) < 0:
+            yield group, matches
+            continue
+        samples = tree.samples[children := np.flatnonzero(tree.parents == group)]
+        distances, present = np.full(samples.shape, np.inf), samples >= 0
+        distances[present] = banks.levels[level].distances(as_query(keys[level], level), samples[present])
+        matches += int(present.sum())
+        gaps = distances.min(axis=1) - distances.min() + 1e-9
+        gaps[vote(distances)] = 0
+        for child, gap in zip(children.tolist(), gaps.tolist()):
+            heapq.heappush(waiting, (behind + gap, child))
 
 
 def cluster_by_rank(distances: Floats) -> Ints:
@@ -73,15 +98,17 @@ def cluster_by_rank(distances: Floats) -> Ints:
         dearest = np.zeros(count)
         np.maximum.at(dearest, labels, (costs * made).max(axis=1))
         merging = (labels[:, None] != labels) & (costs <= np.maximum.outer(dearest[labels], dearest[labels]))
+        sizes = np.bincount(labels)[labels]
+        merging &= sizes[:, None] + sizes <= LARGEST_SHARE * count
         if not merging.any():
             return labels
         made.flat[np.where(merging, costs, np.inf).argmin()] = True
 
 
-def vote(distances: Floats) -> Ints:
-    """Rank groups, given the distances (group, sample): by their share of the nearest few, then by their nearest."""
+def vote(distances: Floats) -> int:
+    """Return the group that has most of the nearest few samples, or else the nearest, given (group, sample)."""
     nearest = np.argsort(distances, axis=None, kind="stable")[:VOTERS] // distances.shape[1]
-    return np.lexsort((distances.min(axis=1), -np.bincount(nearest, minlength=len(distances))))
+    return int(nearest[np.bincount(nearest)[nearest].argmax()])
 
 
 def _divide(banks: Banks, clips: Ints, level: int) -> tuple[Ints, Ints]:
@@ -98,19 +125,5 @@ def _divide(banks: Banks, clips: Ints, level: int) -> tuple[Ints, Ints]:
     found, present = np.full(central.shape, np.inf), central >= 0
     for index in np.flatnonzero(labels < 0) if len(central) > 1 else ():
         found[present] = banks.between(clips[index], central[present], level)
-        labels[index] = vote(found)[0]
+        labels[index] = vote(found)
     return labels, central
-
-
-def _link(banks: Banks) -> Ints:
-    """Find each clip's nearest, by matching it with those whose outlines are most like its own."""
-    outlines, count = banks.outlines(), banks.count()
-    squares, links = np.sum(outlines**2, axis=1), np.full((count, LINKS), -1)
-    for start in range(0, count, _BLOCK):
-        block = slice(start, start + _BLOCK)
-        rough = (squares[block, None] + squares - 2 * outlines[block] @ outlines.T) / banks.levels[BODY].spreads
-        for clip, others in enumerate(rough.argpartition(min(SHORTLIST, count - 1), axis=1)[:, : SHORTLIST + 1], start):
-            others = np.sort(others[others != clip])
-            nearest = others[banks.between(clip, others, BODY).argsort(kind="stable")[:LINKS]]
-            links[clip, : len(nearest)] = nearest
-    return links

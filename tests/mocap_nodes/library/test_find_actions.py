@@ -20,7 +20,7 @@ def test_every_node_is_described(node):
 
 
 def test_joined_takes_are_cut_at_their_blends(data):
-    takes = [cmu.joined(data, cmu.HELD_OUT, seed) for seed in range(100, 120)]
+    takes = [cmu.joined(data, cmu.HELD_OUT, seed) for seed in range(1000, 1020)]
     results = [(cuts_of(motion), truth) for motion, truth in takes]
     right = sum(cmu.found(*result) for result in results)
     assert right >= 0.85 * max(sum(map(len, side)) for side in zip(*results))

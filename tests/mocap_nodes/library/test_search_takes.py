@@ -4,12 +4,12 @@ import pytest
 from graph_engine import InputError
 from mocap_core.formats.takes import Hints, read_take
 from mocap_nodes.library.clips import Banks, keys_of
-from mocap_nodes.library.descent import Searcher, add_to_tree, rank_all
 from mocap_nodes.library.index_file import ReadIndex, WriteIndex
 from mocap_nodes.library.index_takes import IndexTakes
 from mocap_nodes.library.posture import describe_motion
+from mocap_nodes.library.ranking import rank
 from mocap_nodes.library.search_takes import SearchTakes
-from mocap_nodes.library.tree import build_tree, cluster_by_rank
+from mocap_nodes.library.tree import add_to_tree, build_tree, cluster_by_rank
 from tests.mocap_nodes.library import cmu
 
 
@@ -48,17 +48,18 @@ def test_ranks_find_clusters_of_any_density():
     assert cluster_by_rank(abs(places[:, None] - places)).tolist() == [0, 0, 0, 1, 1, 1, 2, 2]
 
 
-def test_the_tree_finds_what_a_full_scan_does_with_fewer_matches_and_takes_new_clips(data):
+def test_a_search_finds_most_of_what_a_full_scan_does_and_new_clips_too(data):
     names = [name[:-4] for name in cmu.actions(data)]
     keys = [keys_of(describe_motion(cmu.varied(data, names, seed), {}, print)) for seed in range(420)]
     banks = Banks.of(keys[:400])
     tree = add_to_tree(banks, build_tree(Banks.of(keys[:350])))
     assert tree.levels.max() >= 1
-    searcher = Searcher(banks, tree)
-    found = [(searcher.rank(query, 5), rank_all(banks, query)) for query in keys[400:]]
-    assert np.mean([np.isin(full.clips[:5], quick.clips[:5]) for quick, full in found]) >= 0.85
-    assert np.mean([quick.matches for quick, _ in found]) <= 0.35 * 400
-    assert np.mean([searcher.rank(keys[clip], 5).clips[0] == clip for clip in range(350, 400)]) >= 0.9
+    assert np.bincount(tree.leaves).max() < 40
+    for method, share in (("outlines", 0.85), ("tree", 0.3)):
+        found = [[rank(banks, tree, query, 5, way) for way in (method, "exhaustive")] for query in keys[400:]]
+        assert np.mean([np.isin(full.clips[:5], quick.clips[:5]) for quick, full in found]) >= share
+        assert np.mean([quick.matches for quick, _ in found]) <= 0.35 * 400
+        assert all(rank(banks, tree, keys[clip], 5, method).clips[0] == clip for clip in range(350, 400))
 
 
 @pytest.mark.parametrize(
@@ -66,7 +67,7 @@ def test_the_tree_finds_what_a_full_scan_does_with_fewer_matches_and_takes_new_c
     [
         ({"version": 2}, "Upgrade"),
         ({"kind": "other"}, "not an index"),
-        ({"links": np.full((52, 12), 52)}, "damaged"),
+        ({"leaves": np.full(52, 999)}, "damaged"),
         ({"edges_5": np.arange(53) * 10**6}, "damaged"),
         ({"words": np.array([{}])}, "damaged"),
     ],
