@@ -55,15 +55,13 @@ def fits() -> Iterator[Row]:
     times, boxing = edits.TIMES, cmu("17_10")
     height = cmu("05_02").translations[:, 0, 1]
     for what, channels in (
-        ("20 made-up channels", map(edits.bursts, SEEDS)),
+        ("worst of 20 made-up channels", map(edits.bursts, SEEDS)),
         ("05_02's hip height", [height]),
         ("17_10's hip height", [boxing.translations[: len(times), 0, 1]]),
     ):
         points, error, ratio = np.max([against_even_knots(values, 0.01) for values in channels], axis=0)
         figure = f"{points:.0f} points, RMS {error:.2%} of range, {ratio:.2f} of even knots'"
-        yield Row(
-            f"Spline fit, worst of {what}", figure, "218, 1%, 0.5", points <= 218 and error <= 0.01 and ratio <= 0.5
-        )
+        yield Row(f"Spline fit, {what}", figure, "218, 1%, 0.5", points <= 218 and error <= 0.01 and ratio <= 0.5)
     gains = []
     for seed in SEEDS:
         clean = edits.bursts(seed)

@@ -129,6 +129,7 @@ def test_a_loop_follows_a_path_or_stays_on_the_spot(run):
     assert abs(np.diff(spot.world()[0][[0, -1]], axis=0)).max() < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:.*(Z up|differ much)")
 def test_a_loop_in_which_one_foot_never_lifts_does_not_creep(data):
     loop, contacts = MakeLoop(repeats=3).process(feet.read(data / "motion/dialects/zup_mixed_orders.bvh"))
     assert feet.slides_mm(loop, feet.listed_contacts(loop, contacts)).max() < 5

@@ -10,7 +10,7 @@ SMOOTHING_SECONDS = 0.06
 
 
 def follow_feet(before: Clip, after: Clip) -> Clip:
-    """Return `after` on the path along which its planted feet move no more than those of `before`, at the same times."""
+    """Return `after` on the path along which its planted feet move as little as those of `before` do."""
     down, soles = before.values[:, CONTACTS] > 0, Soles(before.legs)
     held = down[1:] & down[:-1]
     if not len(borne := np.flatnonzero(held.any(axis=1))):
