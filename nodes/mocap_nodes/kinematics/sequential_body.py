@@ -79,7 +79,10 @@ class Body:
         # The pelvis's turn is given in the world, and every other link's in its own frame.
         self._before = readonly([above[links[0]].inv().as_quat(), *(above[links].inv() * own).as_quat()[1:]])
         self._after = readonly((own.inv() * stance[links]).as_quat())
-        self._origin = self.places[trunk[0]] - skeleton.offsets[trunk[0]]
+        # With these offsets, the pelvis lies at the origin.
+        offsets = skeleton.offsets.copy()
+        offsets[trunk[0]] -= self.places[trunk[0]]
+        self._offsets = readonly(offsets)
 
         lengths = np.linalg.norm(self.bones[self.trunk :], axis=1).reshape(4, 4)
         if not (lengths[:, 2:] > 0).all() or not self.bones[1 : self.trunk].sum(axis=0).any():
@@ -112,21 +115,33 @@ class Body:
         ahead = tip[2] if tip[2] > FOOT_LENGTH_LEGS * self.leg / 2 else FOOT_LENGTH_LEGS * self.leg
         return np.array([0.0, min(tip[1], -ANKLE_HEIGHT_LEGS * self.leg / 2), ahead])
 
-    def joint_poses(self, pelvis: Floats, turns: Floats) -> tuple[Floats, Floats]:
-        """Return the skeleton's translations and rotations, from the pelvis (time, 3) and turns (time, link, 4)."""
-        translations = np.empty((len(turns), len(self._rest), 3))
-        translations[:] = self.skeleton.offsets
-        translations[:, self._joints[0]] = pelvis - self._origin
-        rotations = np.empty((len(turns), len(self._rest), 4))
-        rotations[:] = self._rest
-        _to_joints(turns, self._joints, self._before, self._after, rotations)
-        return translations, rotations
+    def joint_poses(self, places: Floats, turns: Floats) -> tuple[Floats, Floats]:
+        """Return the skeleton's translations and rotations, from links' places (time, link, 3) and turns."""
+        count, joints = len(turns), len(self._rest)
+        poses = np.empty((count, joints, 3)), np.empty((count, joints, 4))
+        _to_joints(places, turns, self._joints, self._offsets, self._rest, self._before, self._after, *poses)
+        return poses
 
 
 @kernel
-def _to_joints(turns: Floats, joints: Ints, before: Floats, after: Floats, rotations: Floats) -> None:
+def _to_joints(
+    places: Floats,
+    turns: Floats,
+    joints: Ints,
+    offsets: Floats,
+    rest: Floats,
+    before: Floats,
+    after: Floats,
+    translations: Floats,
+    rotations: Floats,
+) -> None:
     for time in range(len(turns)):
-        links, pose = turns[time], rotations[time]
+        links, shifts, pose = turns[time], translations[time], rotations[time]
+        for joint in range(len(rest)):
+            spatial.put(shifts, joint, spatial.vector(offsets, joint))
+            spatial.put(pose, joint, spatial.turn(rest, joint))
+        for axis in range(3):
+            shifts[joints[0], axis] += places[time, 0, axis]
         for link in range(len(joints)):
             if joints[link] >= 0:
                 own = spatial.compose(spatial.turn(links, link), spatial.turn(after, link))

@@ -30,6 +30,7 @@ from mocap_nodes.kinematics.spatial import (
     cross,
     dot,
     flatten,
+    inner,
     known,
     length,
     minus,
@@ -111,7 +112,7 @@ def find_facing(targets: Floats, steps: Floats, leg: float, memory: Floats, faci
             put(facing[time], row, direction)
 
 
-@kernel
+@inner
 def _seen_left(points: Floats, part: int, up: Vector) -> Vector:
     """Return a part's left as its own points show it, or NaN."""
     place = vector(points, part)
@@ -120,7 +121,7 @@ def _seen_left(points: Floats, part: int, up: Vector) -> Vector:
     return scale(left, 1 / length(left))
 
 
-@kernel
+@inner
 def _fill(points: Floats, memory: Floats) -> None:
     """Let unseen points ride with the body, and remember where the others are on it."""
     up, left = vector(memory, UP), vector(memory, HIPS_LEFT)

@@ -27,6 +27,7 @@ from mocap_nodes.kinematics.spatial import (
     dot,
     flatten,
     frame,
+    inner,
     invert,
     known,
     length,
@@ -149,7 +150,7 @@ def solve_limbs(
             put(local, base + 3, STILL if end == shin else limit(compose(invert(shin), end), ranges[base + 3])[0])
 
 
-@kernel
+@inner
 def _clavicle(goal: Vector, bone: Vector, arm: float, side: float, table: Floats) -> Turn:
     """Let the shoulder go a little way with the hand, and then as far as it must for the arm to reach."""
     hand = scale(minus(goal, bone), 1 / arm)
@@ -158,7 +159,7 @@ def _clavicle(goal: Vector, bone: Vector, arm: float, side: float, table: Floats
     return limit(compose(reach_round(rotate(usual, bone), goal, arm), usual), table)[0]
 
 
-@kernel
+@inner
 def _triangle(upper: float, lower: float, span: float) -> tuple[float, float, float]:
     """Return the flexion for a span, and how far the hinge then lies along the span and aside from it."""
     cosine = clip(
@@ -168,7 +169,7 @@ def _triangle(upper: float, lower: float, span: float) -> tuple[float, float, fl
     return math.acos(cosine), upper * (upper + lower * cosine) / span, upper * lower * math.sqrt(1 - cosine**2) / span
 
 
-@kernel
+@inner
 def _usual_pole(aim: Vector, side: float, arm: bool) -> Vector:
     x, y, z = ARM_MIDDLE if arm else LEG_MIDDLE
     middle = unit((x, y, side * z), X)
@@ -180,7 +181,7 @@ def _usual_pole(aim: Vector, side: float, arm: bool) -> Vector:
     return rotate(compose(swing(middle, aim), about(middle, side * out)), pole)
 
 
-@kernel
+@inner
 def _follow(before: Vector, pole: Vector, aim: Vector, most: float) -> Vector:
     """Return the pole, no more than `most` radians round from where it was."""
     if most >= math.pi:
@@ -191,7 +192,7 @@ def _follow(before: Vector, pole: Vector, aim: Vector, most: float) -> Vector:
     return rotate(about(aim, math.copysign(most, dot(cross(before, pole), aim))), before)
 
 
-@kernel
+@inner
 def _way_out(point: Vector, torso: Torso) -> Vector:
     """Return the move that takes a point out of the torso: an elliptic column from waist to collar, with round ends."""
     waist, collar, forward, (depth, width, _) = torso
@@ -206,7 +207,7 @@ def _way_out(point: Vector, torso: Torso) -> Vector:
     return scale(flatten(offset, up), surface / radius - 1) if radius > 1e-9 else scale(forward, surface * depth)
 
 
-@kernel
+@inner
 def _clear_pole(
     centre: Vector,
     radius: float,
@@ -228,7 +229,7 @@ def _clear_pole(
     return tried
 
 
-@kernel
+@inner
 def _clear_flexion(root: Vector, arm: Turn, upper: float, lower: float, flexion: float, torso: Torso) -> float:
     """Open an elbow until the wrist leaves the torso, where the shoulder's limits have stranded it."""
     step, tried = flexion, flexion
@@ -242,7 +243,7 @@ def _clear_flexion(root: Vector, arm: Turn, upper: float, lower: float, flexion:
     return tried
 
 
-@kernel
+@inner
 def _lift_toes(foot: Turn, sole: Vector, clearance: float) -> Turn:
     """Pitch a foot up until the tip of its sole is no more than `clearance` below the ankle."""
     tip = rotate(foot, sole)

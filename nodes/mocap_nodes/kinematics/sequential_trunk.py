@@ -22,6 +22,7 @@ from mocap_nodes.kinematics.spatial import (
     cross,
     dot,
     frame,
+    inner,
     invert,
     known,
     length,
@@ -110,7 +111,7 @@ def solve_trunk(
             put(world, link, compose(above, turn(local, link)))
 
 
-@kernel
+@inner
 def orient(guess: Turn, points: Floats, part: int, own_up: Vector) -> Turn:
     """Turn a link's world rotation to agree with whichever of its part's `_up` and `_forward` points are known."""
     place = vector(points, part)
@@ -123,7 +124,7 @@ def orient(guess: Turn, points: Floats, part: int, own_up: Vector) -> Turn:
     return compose(swing(rotate(guess, Y), forward), guess) if known(forward) else guess
 
 
-@kernel
+@inner
 def _arch(start: int, span: float, posture: Vector, bones: Floats, shares: Floats, chest: int, bends: Floats) -> Vector:
     """Set the bends that put the head `span` from the link `start`, as nearly as may be, and return that chord.
 
@@ -163,7 +164,7 @@ def _arch(start: int, span: float, posture: Vector, bones: Floats, shares: Float
     return chord
 
 
-@kernel
+@inner
 def _hitch(hips: Turn, points: Floats, bones: Floats) -> Turn:
     """Tip the pelvis a little toward an ankle that its straight leg would not reach."""
     for side in range(2):
@@ -177,7 +178,7 @@ def _hitch(hips: Turn, points: Floats, bones: Floats) -> Turn:
     return hips
 
 
-@kernel
+@inner
 def _turn_neck(gaze: Turn, top: Turn, chest: int, bones: Floats, shares: Floats, ranges: Floats, local: Floats) -> None:
     """Give the neck half of the twist between its top and the head. Each link turns about its line to the head."""
     ahead = rotate(compose(invert(top), gaze), Y)

@@ -12,13 +12,13 @@ from pydantic import Field
 
 from graph_engine import InputError, Node
 from mocap_core import Points, Pose, Skeleton
-from mocap_core.arrays import Bools, Floats
+from mocap_core.arrays import Bools, Floats, kernel
 from mocap_core.body import FOOT_PARTS, LIMB_POINTS
-from mocap_core.rotations import from_rotation_vectors
 from mocap_nodes.kinematics.cyclic_descent import CyclicChain
 from mocap_nodes.kinematics.damped_least_squares import Chain
 from mocap_nodes.kinematics.first_guess import FirstGuess
 from mocap_nodes.kinematics.shake import ShakeSolver
+from mocap_nodes.kinematics.solve_sequential_ik import rows_of
 
 # A spring's stiffness is the miss, in metres, that costs as much as a radian of turning.
 RANGE_STIFFNESS = 0.012
@@ -54,6 +54,7 @@ class SolveIK(Node):
     def open(self) -> None:
         self._solver: PoseSolver | None = None
         self._shake: ShakeSolver | None = None
+        self._names: tuple[str, ...] | None = None
         self._first_time = self._last_time = math.nan
 
     def process(self, points: Points, skeleton: Skeleton, time: float) -> Pose | None:
@@ -63,11 +64,15 @@ class SolveIK(Node):
         if self._solver is None:
             chain = CyclicChain if self.method == "ccd" else Chain
             self._solver, self._first_time = PoseSolver(skeleton, limits=self.limits, chain=chain), time
-        rows = {name: row for row, name in enumerate(points.names)}
-        if sum(site.name in rows for site in skeleton.sites) < 3:
-            raise InputError("The skeleton has sites for fewer than three of the points. Make it with fit_skeleton.")
-        padded = np.vstack([points.positions, np.full(3, np.nan)])
-        targets = padded[[rows.get(site.name, -1) for site in skeleton.sites]]
+        if points.names != self._names:
+            self._rows = rows_of([site.name for site in skeleton.sites], points.names)
+            if (self._rows >= 0).sum() < 3:
+                raise InputError(
+                    "The skeleton has sites for fewer than three of the points. Make it with fit_skeleton."
+                )
+            self._names, self._padded = points.names, np.full((len(points.names) + 1, 3), np.nan)
+        self._padded[:-1] = points.positions
+        targets = self._padded.take(self._rows, axis=0)
         started = math.isfinite(self._last_time)
         pose = self._solver.solve(targets, self.steadiness / (time - self._last_time) if started else 0.0)
         if pose is not None:
@@ -96,40 +101,59 @@ class PoseSolver:
         self._trust = np.array([_TRUST.get(name.removeprefix("left_").removeprefix("right_"), 1.0) for name in names])
         self._limbs = np.isin(names, LIMB_POINTS if set(names) & set(LIMB_POINTS) else names)
         self._state: Floats | None = None
+        self._pattern = b""
 
     def solve(self, targets: Floats, memory: float = 0.0) -> Pose | None:
         """Return the pose for a target (site, 3) at each site, NaN where there is none.
 
         `memory` is the number of frames over which weakly determined rotations are averaged.
         """
-        seen = np.isfinite(targets.sum(axis=1))
-        if (seen & self._limbs).sum() >= 3:
-            self._state = self._best_state(targets, seen, memory)
+        known = np.isfinite(targets)
+        if known.tobytes() != self._pattern:
+            self._pattern = known.tobytes()
+            self._weigh(known.all(axis=1))
+        if self._enough:
+            self._state = self._best_state(targets, memory)
         if self._state is None:
             return None
         translations = self._skeleton.offsets.copy()
         translations[0] = self._state[-1]
-        return Pose(
-            skeleton=self._skeleton, translations=translations, rotations=from_rotation_vectors(self._state[:-1])
-        )
+        rotations = np.empty((len(translations), 4))
+        _to_quaternions(self._state, rotations)
+        return Pose(skeleton=self._skeleton, translations=translations, rotations=rotations)
 
-    def _best_state(self, targets: Floats, seen: Bools, memory: float) -> Floats:
-        weights = np.where(seen, self._trust, 0.0)
-        to_rest = self._stiffness**2 * self._chain.moves_any(seen)[:, None]
-        before = self._state
+    def _weigh(self, seen: Bools) -> None:
+        """Work out what depends only on which sites are seen, since that seldom changes."""
+        self._enough = (seen & self._limbs).sum() >= 3
+        self._weights = np.where(seen, self._trust, 0.0)
+        self._shown = self._chain.moves_any(seen)[:, None]
+        self._to_rest = self._stiffness**2 * self._shown
+
+    def _best_state(self, targets: Floats, memory: float) -> Floats:
+        before, weights, to_rest = self._state, self._weights, self._to_rest
         best, best_misfit = None, math.inf
         if before is not None:
-            to_before = np.full_like(to_rest, STEADYING_STIFFNESS**2 * memory + 1e-8)
-            to_before[0] = 0
+            to_before = STEADYING_STIFFNESS**2 * memory + 1e-8
             springs = to_rest + to_before
-            anchors = before[:-1] * to_before / np.maximum(springs, 1e-30)
+            anchors = before[:-1] * (to_before / springs)
+            springs[0] = 0
             best, misses = self._chain.solve(before, targets, weights, springs, anchors)
-            if misses[self._limbs].max() < STUCK_METRES:
+            if max(misses[self._limbs].tolist()) < STUCK_METRES:
                 return best
             best_misfit = CLEARLY_BETTER * float(misses @ misses)
         # A straight limb cannot tell which way to bend, so it can stick. Start again from the geometry.
         fresh = self._first_guess.state(targets)
         if before is not None:
-            fresh[:-1] = np.where(self._chain.moves_any(seen)[:, None], fresh[:-1], before[:-1])
+            fresh[:-1] = np.where(self._shown, fresh[:-1], before[:-1])
         state, misses = self._chain.solve(fresh, targets, weights, to_rest, np.zeros_like(to_rest))
         return state if best is None or misses @ misses < best_misfit else best
+
+
+@kernel
+def _to_quaternions(state: Floats, rotations: Floats) -> None:
+    """For so few rotations, NumPy's calls would cost as much as the solving."""
+    for joint in range(len(rotations)):
+        x, y, z = state[joint, 0], state[joint, 1], state[joint, 2]
+        angle = math.sqrt(x * x + y * y + z * z + 1e-30)
+        sine, rotations[joint, 3] = math.sin(angle / 2) / angle, math.cos(angle / 2)
+        rotations[joint, 0], rotations[joint, 1], rotations[joint, 2] = x * sine, y * sine, z * sine

@@ -12,14 +12,15 @@ from pydantic import Field
 
 from graph_engine import InputError, Node
 from mocap_core import Points, Pose, Skeleton
-from mocap_core.arrays import Floats, Ints, readonly
+from mocap_core.arrays import Floats, Ints, kernel, readonly
 from mocap_core.roles import find_roles
-from mocap_nodes.kinematics.sequential_body import CHEST, ENDS, PELVIS, SIX_POINTS, TARGETS, Body
+from mocap_nodes.kinematics.sequential_body import ENDS, PELVIS, SIX_POINTS, TARGETS, Body
 from mocap_nodes.kinematics.sequential_facing import find_facing, first_memory
 from mocap_nodes.kinematics.sequential_limbs import solve_limbs
 from mocap_nodes.kinematics.sequential_trunk import solve_trunk
 
 ROLES_HELP = "Joints' names by role, such as left_hand, where the skeleton's own names do not tell."
+_IN_ORDER = np.arange(len(TARGETS))
 
 
 class SolveSequentialIK(Node):
@@ -52,12 +53,11 @@ class SolveSequentialIK(Node):
                 )
             self._names = points.names
             self._rows = rows_of(TARGETS, points.names)
-        targets = np.where(self._rows[:, None] >= 0, points.positions[self._rows], np.nan)
         if self._solver is None:
-            if not np.isfinite(targets[PELVIS]).all():
+            if not np.isfinite(points.positions[self._rows[PELVIS]]).all():
                 return None
             self._solver = SequentialSolver(skeleton, self.roles, floor=self.floor, collisions=self.collisions)
-        translations, rotations = self._solver.solve(np.array([time]), targets[None])
+        translations, rotations = self._solver.solve([time], points.positions[None], self._rows)
         return Pose(skeleton=self._solver.body.skeleton, translations=translations[0], rotations=rotations[0])
 
 
@@ -83,34 +83,56 @@ class SequentialSolver:
         self._time, self._lowest = -math.inf, math.inf
         self._poles, self._bends = np.zeros((4, 3)), np.zeros((body.trunk, 3))
         self._memory = first_memory(body)
+        self._make_room(1)
 
-    def solve(self, times: Floats, targets: Floats) -> tuple[Floats, Floats]:
+    def _make_room(self, count: int) -> None:
+        """The arrays between the steps last from call to call, since making them costs as much as solving a frame."""
+        links, trunk = len(self.body.bones), self.body.trunk
+        shapes = (len(TARGETS), 3), (), (3, 3), (links, 4), (trunk, 4), (trunk, 3)
+        self._work = [np.empty((count, *shape)) for shape in shapes]
+        self._floors = np.full(count, self._floor, np.float64)
+
+    def solve(self, times: Floats | list[float], points: Floats, rows: Ints = _IN_ORDER) -> tuple[Floats, Floats]:
         """Return translations (time, joint, 3) and rotations (time, joint, 4) for the next frames.
 
-        `targets` is (time, target, 3) in the order of `TARGETS`, and NaN where unknown.
+        `points` is (time, point, 3), and NaN where unknown. `rows` tells where each of `TARGETS` is in it, or -1.
         """
-        body, count = self.body, len(times)
-        targets, steps = np.array(targets, dtype=np.float64, order="C"), np.array(times, dtype=np.float64)
-        steps[1:] -= times[:-1]
-        steps[0] -= self._time
-        self._time = times[-1]
-        np.maximum(steps, 1e-6, out=steps)
-        facing, turns = np.empty((count, 3, 3)), np.empty((count, len(body.bones), 4))
-        frames, places = np.empty((count, body.trunk, 4)), np.empty((count, body.trunk, 3))
+        if len(times) != len(self._floors):
+            self._make_room(len(times))
+        body, (targets, steps, facing, turns, frames, places) = self.body, self._work
+        steps[:] = times
+        self._time = _gather(np.ascontiguousarray(points), rows, self._time, targets, steps)
         find_facing(targets, steps, body.leg, self._memory, facing)
         solve_trunk(
             targets, facing, body.bones, body.shares, body.ranges, body.chest, self._bends, turns, frames, places
         )
-        floors = self._floors(targets, facing)
+        if self._floor is None:
+            self._lowest = _guess_floors(targets, facing, body.feet, body.leg, self._lowest, self._floors)
         shape = body.bones, body.mounts, body.parents, body.ranges, self._girth, body.feet
-        solve_limbs(targets, steps, floors, *shape, self._poles, turns, frames, places)
-        return body.joint_poses(places[:, 0], turns)
+        solve_limbs(targets, steps, self._floors, *shape, self._poles, turns, frames, places)
+        return body.joint_poses(places, turns)
 
-    def _floors(self, targets: Floats, facing: Floats) -> Floats:
-        if self._floor is not None:
-            return np.full(len(targets), self._floor)
-        soles = (targets[:, ENDS + 2 : CHEST, 1] - self.body.feet[:, 0]).min(axis=1)
-        lowest = np.minimum(np.minimum.accumulate(soles), self._lowest)
-        self._lowest = lowest[-1]
+
+@kernel
+def _gather(points: Floats, rows: Ints, last_time: float, targets: Floats, steps: Floats) -> float:
+    """Fill `targets`, turn the times in `steps` into the seconds since the frame before, and return the last time."""
+    for time in range(len(targets)):
+        step, last_time = steps[time] - last_time, steps[time]
+        steps[time] = step if step > 1e-6 else 1e-6
+        for target in range(len(rows)):
+            for axis in range(3):
+                targets[time, target, axis] = points[time, rows[target], axis] if rows[target] >= 0 else math.nan
+    return last_time
+
+
+@kernel
+def _guess_floors(targets: Floats, facing: Floats, feet: Floats, leg: float, lowest: float, floors: Floats) -> float:
+    """Fill `floors` from the lowest that a sole has been, and return that height."""
+    for time in range(len(targets)):
+        for side in range(2):
+            sole = targets[time, ENDS + 2 + side, 1] - feet[side, 0]
+            lowest = sole if sole < lowest else lowest
         # A guessed floor sinks away as the body lies down, so it does no harm in a take whose Y is not up.
-        return lowest - self.body.leg * np.maximum(0.5 - facing[:, 0, 1], 0)
+        lying = 0.5 - facing[time, 0, 1]
+        floors[time] = lowest - leg * lying if lying > 0 else lowest
+    return lowest

@@ -4,9 +4,11 @@ Numba's cache does not notice a change here: delete this pack's `__pycache__` af
 """
 
 import math
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
-from mocap_core.arrays import Floats, kernel
+from numba.extending import register_jitable
+
+from mocap_core.arrays import Floats, Function
 
 Vector: TypeAlias = tuple[float, float, float]
 Turn: TypeAlias = tuple[float, float, float, float]
@@ -18,84 +20,89 @@ ZERO: Vector = (0.0, 0.0, 0.0)
 STILL: Turn = (0.0, 0.0, 0.0, 1.0)
 
 
-@kernel
+def inner(function: Function) -> Function:
+    """Mark a function that only kernels call. With no entry from Python to build, it compiles sooner than a kernel."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
+
+
+@inner
 def vector(rows: Floats, row: int) -> Vector:
     return rows[row, 0], rows[row, 1], rows[row, 2]
 
 
-@kernel
+@inner
 def turn(rows: Floats, row: int) -> Turn:
     return rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3]
 
 
-@kernel
+@inner
 def put(rows: Floats, row: int, values: Vector | Turn) -> None:
     for column in range(len(values)):
         rows[row, column] = values[column]
 
 
-@kernel
+@inner
 def known(a: Vector) -> bool:
     return math.isfinite(a[0] + a[1] + a[2])
 
 
-@kernel
+@inner
 def add(a: Vector, b: Vector, times: float) -> Vector:
     """Return `a + b * times`."""
     return a[0] + b[0] * times, a[1] + b[1] * times, a[2] + b[2] * times
 
 
-@kernel
+@inner
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@kernel
+@inner
 def scale(a: Vector, times: float) -> Vector:
     return a[0] * times, a[1] * times, a[2] * times
 
 
-@kernel
+@inner
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@inner
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@kernel
+@inner
 def length(a: Vector) -> float:
     return math.sqrt(dot(a, a))
 
 
-@kernel
+@inner
 def clip(value: float, least: float, most: float) -> float:
     return most if value > most else value if value > least else least
 
 
-@kernel
+@inner
 def unit(a: Vector, otherwise: Vector) -> Vector:
     """Return the direction of `a`, or `otherwise` if it has none."""
     size = length(a)
     return scale(a, 1 / size) if 1e-9 < size < math.inf else otherwise
 
 
-@kernel
+@inner
 def flatten(a: Vector, axis: Vector) -> Vector:
     """Return the part of `a` that is square to a unit axis."""
     return add(a, axis, -dot(a, axis))
 
 
-@kernel
+@inner
 def square_to(axis: Vector, hint: Vector) -> Vector:
     """Return the unit vector nearest to `hint` that is square to a unit axis."""
     nearest = unit(flatten(hint, axis), ZERO)
     return nearest if dot(nearest, nearest) else unit(flatten(X if abs(axis[0]) < 0.7 else Z, axis), X)
 
 
-@kernel
+@inner
 def compose(p: Turn, q: Turn) -> Turn:
     """Return the rotation `q`, followed by `p`."""
     return (
@@ -106,31 +113,31 @@ def compose(p: Turn, q: Turn) -> Turn:
     )
 
 
-@kernel
+@inner
 def invert(q: Turn) -> Turn:
     return -q[0], -q[1], -q[2], q[3]
 
 
-@kernel
+@inner
 def rotate(q: Turn, a: Vector) -> Vector:
     axis = q[0], q[1], q[2]
     twice = scale(cross(axis, a), 2.0)
     return add(add(a, twice, q[3]), cross(axis, twice), 1.0)
 
 
-@kernel
+@inner
 def normalised(axis: Vector, w: float) -> Turn:
     factor = 1 / math.sqrt(dot(axis, axis) + w * w)
     return axis[0] * factor, axis[1] * factor, axis[2] * factor, w * factor
 
 
-@kernel
+@inner
 def about(axis: Vector, angle: float) -> Turn:
     sine = math.sin(angle / 2)
     return axis[0] * sine, axis[1] * sine, axis[2] * sine, math.cos(angle / 2)
 
 
-@kernel
+@inner
 def swing(start: Vector, end: Vector) -> Turn:
     """Return the least rotation from one direction to another. None if either vector is zero."""
     sizes = math.sqrt(dot(start, start) * dot(end, end))
@@ -142,7 +149,7 @@ def swing(start: Vector, end: Vector) -> Turn:
     return normalised(cross(start, end), w)
 
 
-@kernel
+@inner
 def frame(x: Vector, y: Vector) -> Turn:
     """Return the rotation that takes X and Y to two unit vectors that are square to each other."""
     z = cross(x, y)
@@ -156,7 +163,7 @@ def frame(x: Vector, y: Vector) -> Turn:
     return normalised((z[0] + x[2], y[2] + z[1], 1 + 2 * z[2] - trace), x[1] - y[0])
 
 
-@kernel
+@inner
 def reach_round(arm: Vector, goal: Vector, reach: float) -> Turn:
     """Return the least rotation of `arm` about its start that brings its end within `reach` of `goal`, or nearest."""
     near, far = length(arm), length(goal)

@@ -86,8 +86,8 @@ class GaussianModel:
         """Return 1 for foreground and 0 elsewhere, and move the model a share `rate` of the way to this picture."""
         require_size(pixels, self._shape)
         rows = readonly(pixels, np.uint8).reshape(self._mean.shape)
-        mask = np.zeros(self._shape[:2], np.uint8)
-        _classify(rows, self._level, self._tolerance, float(darkest_shadow), np.empty(rows.shape[1], np.uint8), mask)
+        mask = np.empty(self._shape[:2], np.uint8)
+        _classify(rows.ravel(), self._level.ravel(), self._tolerance.ravel(), np.float32(darkest_shadow), mask.ravel())
         if rate:
             self._turn = (self._turn + 1) % ROW_TURNS
             model = self._mean, self._variance, self._level, self._tolerance
@@ -96,23 +96,20 @@ class GaussianModel:
 
 
 @kernel
-def _classify(rows: Pixels, level: Pixels, tolerance: Pixels, darkest: float, differs: Pixels, mask: Pixels) -> None:
-    for row in range(len(rows)):
-        seen, usual, allowed = rows[row], level[row], tolerance[row]
-        # This loop has no branch, so it compiles to vector instructions.
-        for index in range(len(seen)):
-            differs[index] = abs(np.int16(seen[index]) - np.int16(usual[index])) > allowed[index]
-        for column in range(mask.shape[1]):
-            first = 3 * column
-            if differs[first] | differs[first + 1] | differs[first + 2]:
-                both = old = new = noise = 0.0
-                for index in range(first, first + 3):
-                    now, before = seen[index] + 0.0, usual[index] + 0.0
-                    both, old, new = both + now * before, old + before * before, new + now * now
-                    noise += allowed[index] / 4
-                light = both / old
-                tint_square, most_tint = new - light * both, noise + SHADOW_TINT * math.sqrt(new)
-                mask[row, column] = not (darkest <= light < 1 and tint_square < most_tint * most_tint)
+def _classify(seen: Pixels, level: Pixels, tolerance: Pixels, darkest: np.float32, mask: Pixels) -> None:
+    """All are flat. With no branch and only 32-bit numbers, the processor does many pixels at once."""
+    for pixel in range(len(mask)):
+        both = old = new = noise = np.float32(0)
+        differs = False
+        for channel in range(3):
+            index = np.uint64(3 * pixel + channel)  # Unsigned, it needs no test for counting from the end.
+            now, before, allowed = np.float32(seen[index]), np.float32(level[index]), np.float32(tolerance[index])
+            differs |= abs(now - before) > allowed
+            both, old, new, noise = both + now * before, old + before * before, new + now * now, noise + allowed
+        light = both / old
+        tint_square, most_tint = new - light * both, noise / np.float32(4) + np.float32(SHADOW_TINT) * np.sqrt(new)
+        shadow = (light >= darkest) & (both < old) & (tint_square < most_tint * most_tint)
+        mask[pixel] = differs & ~shadow
 
 
 @kernel
