@@ -119,8 +119,8 @@ class Graph:
                 # A value for a node inside a subgraph is stored on the subgraph's own node.
                 outer, _, inner = name.partition("/")
                 stored, member = self._document.nodes[outer].parameters, f"{inner}.{parameter}" if inner else parameter
-                stored[member] = to_stored(kind, name, parameter, value)
-                self._typed += [stored[member]] if isinstance(stored[member], str) else []
+                stored[member] = own = to_stored(kind, name, parameter, value)
+                self._typed += [own] if isinstance(own, str) else []
                 if inner:
                     stored[member] = stored.pop(member)  # The last one wins.
         return self

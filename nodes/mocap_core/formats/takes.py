@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from graph_engine import InputError
 from mocap_core.formats.any_take import AnyFrame, AnyTake, Origin, Recording, Warn
 from mocap_core.formats.catalogue import Format, formats
@@ -24,6 +26,7 @@ from mocap_core.types.signals import Signal
 __all__ = ["AnyFrame", "AnyTake", "Columns", "Fps", "Hints", "Recording", "Unit", "Up", "read_take", "readers"]
 
 LIKELY_SPREAD_METRES = (0.01, 100.0)
+FARTHEST_METRES = 500.0
 
 
 def readers() -> dict[str, Format]:
@@ -124,6 +127,6 @@ def _unit(
             )
         return metres, " (judged by the skeleton's size)"
     metres = judge_point_unit(take.positions) or kind.usual[0]
-    if metres != 1:
+    if metres != 1 or np.nanmax(abs(take.positions), initial=0) > FARTHEST_METRES:
         warn(f"{path.name} gives no known unit, and was read in {unit_name(metres)}. If that is wrong, set the unit.")
     return metres, " (not stated)"

@@ -144,7 +144,7 @@ def _observations(tracks: Sequence[KeypointTracks]) -> tuple[Floats, Floats, tup
     """Return pixels (camera, frame, point, 2) and weights from across the take, and the points' names."""
     names = tuple(name for name in tracks[0].names if name in POINTS) or tracks[0].names
     frames: Ints = np.unique(np.linspace(0, len(tracks[0].times) - 1, MOST_FRAMES).astype(np.int64))
-    cells = np.ix_(frames, [tracks[0].names.index(name) for name in names])
+    cells = np.ix_(frames, np.array([tracks[0].names.index(name) for name in names]))
     pixels, weights = (
         np.ascontiguousarray([getattr(own, field)[cells] for own in tracks]) for field in ("positions", "confidence")
     )
