@@ -119,7 +119,8 @@ class Take(Data):
     """A whole stream as one value. Naming `packet` lets the engine collect or play between the two by itself.
 
     By default the two types have the same fields. Those whose shape starts with "time" are stacked over the packets,
-    and the others are the same in all of them. Override `collect` and `at` for any other layout.
+    and the others are the same in all of them. Packets that differ in size go as they are into one field, `items`.
+    Override `collect` and `at` for any other layout.
     """
 
     packet: ClassVar[type[Data]]
@@ -135,6 +136,8 @@ class Take(Data):
     @classmethod
     def collect(cls, times: Sequence[float], packets: Sequence[Any]) -> Self:
         """Join the packets of a stream into a take."""
+        if _holds_packets(cls):
+            return cls.model_validate({"times": times, "items": packets})
         if not packets:
             raise InputError(f"No {cls.packet.__name__} came out, so there is no take. Check this node's inputs.")
         fields = dict(packets[0])
@@ -148,6 +151,8 @@ class Take(Data):
 
     def at(self, index: int) -> Any:
         """Return the packet of one frame."""
+        if _holds_packets(type(self)):
+            return vars(self)["items"][index]
         stacked = _stacked(type(self))
         fields = {name: getattr(self, name) for name in self.packet.model_fields}
         return self.packet(
@@ -158,6 +163,11 @@ class Take(Data):
         """Yield each time with its packet."""
         for index, time in enumerate(self.times.tolist()):
             yield time, self.at(index)
+
+
+@cache
+def _holds_packets(take: type[Take]) -> bool:
+    return take.model_fields.keys() == {"times", "items"} and "items" not in take.packet.model_fields
 
 
 @cache

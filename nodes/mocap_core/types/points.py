@@ -1,7 +1,6 @@
 """Points, in pictures and in space."""
 
-from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated
 
 from graph_engine import Data, Shape, Take
 from graph_engine.preview import Figure
@@ -108,10 +107,3 @@ class Clouds(Take):
     packet = Cloud
 
     items: Annotated[tuple[Cloud, ...], Shape("time")]
-
-    @classmethod
-    def collect(cls, times: Sequence[float], packets: Sequence[Cloud]) -> Self:
-        return cls.model_validate({"times": times, "items": packets})
-
-    def at(self, index: int) -> Cloud:
-        return self.items[index]

@@ -1,7 +1,7 @@
 """Labelled stretches of time: gestures, actions, contacts."""
 
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated
 
 from graph_engine import Data, Shape, Take
 from graph_engine.preview import Table
@@ -29,13 +29,6 @@ class Segments(Take):
     packet = Segment
 
     items: Annotated[tuple[Segment, ...], Shape("time")]
-
-    @classmethod
-    def collect(cls, times: Sequence[float], packets: Sequence[Segment]) -> Self:
-        return cls.model_validate({"times": times, "items": packets})
-
-    def at(self, index: int) -> Segment:
-        return self.items[index]
 
     def preview(self) -> Table:
         return _table(self.items)

@@ -1,7 +1,6 @@
 """Points that are linked from frame to frame but not yet named, and the pairing that links them."""
 
-from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
 import scipy
@@ -30,13 +29,6 @@ class LinkedClouds(Take):
     packet = LinkedCloud
 
     items: Annotated[tuple[LinkedCloud, ...], Shape("time")]
-
-    @classmethod
-    def collect(cls, times: Sequence[float], packets: Sequence[LinkedCloud]) -> Self:
-        return cls.model_validate({"times": times, "items": packets})
-
-    def at(self, index: int) -> LinkedCloud:
-        return self.items[index]
 
 
 def known_positions(points: Cloud | Points) -> Floats:

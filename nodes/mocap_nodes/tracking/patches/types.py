@@ -1,7 +1,6 @@
 """What goes into and comes out of the patch trackers."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -61,10 +60,3 @@ class PatchTracks(Take):
     packet = Patches
 
     items: Annotated[tuple[Patches, ...], Shape("time")]
-
-    @classmethod
-    def collect(cls, times: Sequence[float], packets: Sequence[Patches]) -> Self:
-        return cls.model_validate({"times": times, "items": packets})
-
-    def at(self, index: int) -> Patches:
-        return self.items[index]
