@@ -84,8 +84,8 @@ def an_hour() -> Iterator[Row]:
     yield Row(
         "  working memory, and the take's own",
         f"{peak / 1e6:.0f}, {size / 1e6:.0f} MB",
-        "under twice the take's",
-        peak < 2 * size,
+        "under the take's",
+        peak < size,
     )
 
 

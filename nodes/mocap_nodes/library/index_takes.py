@@ -93,6 +93,8 @@ class IndexTakes(Node):
     def _read(self, path: Path, name: str, known: dict[Clip, Keys]) -> Entries:
         if path.suffix.lower() in _MARKERS:
             raise InputError("It holds markers and no skeleton. Turn it into an animation first, as marker_ik does.")
+        if name != path.relative_to(self.folder).as_posix():
+            raise InputError("Its name is not in UTF-8, so no table could point to it. Rename it.")
         if not path.is_file():
             raise InputError("It is not an ordinary file, or is a link to one that is gone.")
         with path.open("rb") as file:

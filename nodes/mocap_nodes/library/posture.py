@@ -76,8 +76,14 @@ def describe_motion(motion: Motion, roles: Mapping[str, str], warn: Callable[[st
     if count > max(MOST_STRETCH * len(motion.times), 600 * RATE):
         raise InputError("The take's frames are seconds apart. Check its frame rate, or split it at its pauses.")
     places = np.interp(motion.times[0] + np.arange(count) / RATE, motion.times, np.arange(len(motion.times)))
-    blocks = [body.sample(places[start : start + BLOCK_FRAMES]) for start in range(0, count, BLOCK_FRAMES)]
-    return _as_channels(np.concatenate(blocks))
+    values, roots = np.empty((count, CHANNELS)), np.empty((count, 3, 3))
+    for block in (slice(start, start + BLOCK_FRAMES) for start in range(0, count, BLOCK_FRAMES)):
+        vectors = body.sample(places[block])
+        roots[block] = vectors[:, :3]
+        values[block, len(_ROOT) :] = _facing(unit(vectors[:, 3:]), _heading(vectors[:, 2])).reshape(len(vectors), -1)
+    values[:, : len(_ROOT)] = _root_channels(*roots.swapaxes(0, 1))
+    values *= _SCALES
+    return values
 
 
 def whole_body(values: Floats) -> Floats:
@@ -159,17 +165,22 @@ def _recognise(
     return found.joints, {role: rotate(turns[found.joints[role]], np.array(aim)) for role, aim in _T_POSE_AIMS.items()}
 
 
-def _as_channels(vectors: Floats) -> Floats:
-    hips, ankle, left = vectors[:, :3].swapaxes(0, 1)
-    heading = np.unwrap(np.arctan2(-left[:, 2], left[:, 0]))
+def _root_channels(hips: Floats, ankle: Floats, left: Floats) -> Floats:
+    heading = np.unwrap(_heading(left))
     rates = np.gradient(np.column_stack([hips, heading]), 1 / RATE, axis=0)
     rates = gaussian_filter1d(rates, SMOOTHING_SECONDS * RATE, axis=0, mode="nearest")
     height = hips[:, 1] - minimum_filter1d(ankle[:, 1], 2 * round(FLOOR_SECONDS * RATE) + 1)
-    cosine, sine = np.cos(heading)[:, None], np.sin(heading)[:, None]
-    x, y, z = np.concatenate([rates[:, None, :3], unit(vectors[:, 3:])], axis=1).transpose(2, 0, 1)
-    facing = np.stack([cosine * x - sine * z, y, sine * x + cosine * z], axis=2)
-    root = np.column_stack([height, facing[:, 0], rates[:, 3]]) * list(_ROOT.values())
-    return np.hstack([root, facing[:, 1:].reshape(len(root), -1)]) * _SCALES
+    return np.column_stack([height, _facing(rates[:, None, :3], heading)[:, 0], rates[:, 3]]) * list(_ROOT.values())
+
+
+def _heading(left: Floats) -> Floats:
+    return np.arctan2(-left[:, 2], left[:, 0])
+
+
+def _facing(vectors: Floats, heading: Floats) -> Floats:
+    """Return vectors (frame, vector, 3) as leftward, upward and forward."""
+    cosine, sine, (x, y, z) = np.cos(heading)[:, None], np.sin(heading)[:, None], vectors.transpose(2, 0, 1)
+    return np.stack([cosine * x - sine * z, y, sine * x + cosine * z], axis=2)
 
 
 def figure_of(values: Floats) -> Figure:

@@ -11,7 +11,7 @@ from mocap_nodes.library.tree import Tree, descend
 
 Method = Literal["outlines", "tree", "exhaustive"]
 
-EFFORT = 1.5
+EFFORT = 1.2
 """Whole-body matches, in square roots of the number of clips."""
 MATCHES_FOR_A_HIT = 6
 

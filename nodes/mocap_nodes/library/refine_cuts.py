@@ -41,8 +41,12 @@ def windows_of(frames: Floats) -> Floats:
     Two actions that share a rest pose then still differ. Wrists are left out, since they are seldom captured well.
     """
     poses = frames[::STRIDE, :_POSE]
-    mean, square = (uniform_filter1d(values, RATE, axis=0) for values in (poses, poses**2))
-    return np.hstack([poses / 2, mean * np.sqrt(3) / 2, np.sqrt(np.maximum(square - mean**2, 0))])
+    windows = np.empty((len(poses), 3, _POSE))
+    for channel, curve in enumerate(poses.T):
+        mean, square = uniform_filter1d([curve, curve**2], RATE)
+        spread = np.sqrt(np.maximum(square - mean**2, 0))
+        windows[..., channel] = np.column_stack([curve / 2, mean * np.sqrt(3) / 2, spread])
+    return windows.reshape(len(poses), -1)
 
 
 def refine_cuts(windows: Floats, cuts: list[int], shortest: int, least_contrast: float) -> list[int]:
