@@ -63,7 +63,7 @@ def _fill(first: Floats, second: Floats, band: int, diagonal: float, totals: Flo
     return total
 
 
-@numba.njit(fastmath={"reassoc", "contract"})
+@numba.njit(fastmath={"reassoc", "contract"})  # type: ignore[untyped-decorator]
 def _cost(first: Floats, row: int, second: Floats, column: int) -> float:
     """Return a squared distance. It may be summed in any order, so that it compiles to vector instructions."""
     cost = 0.0

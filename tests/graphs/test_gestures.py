@@ -120,10 +120,7 @@ def test_precog_punches_and_kicks_are_found_in_new_peoples_streams(data, tmp_pat
     ]
     score = kinect_sets.f1(sum(folds, Counter()))
     print(f"F1 {score:.3f}")
-    assert kinect_sets.f1(folds[-1]) >= 0.97
-    assert score >= 0.95
-    if score < 0.97:
-        pytest.xfail(f"F1 is {score:.3f} over all nine subjects, and the target is 0.97")
+    assert score >= 0.97
 
 
 def test_utkinect_actions_are_found_in_new_peoples_streams(data, tmp_path):

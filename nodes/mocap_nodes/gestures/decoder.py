@@ -13,8 +13,8 @@ from mocap_nodes.gestures.forest import LONG_TICKS, LONGEST_DOUBT, SUCCESSION, F
 
 ENTRY_COST = 8.0
 """The evidence, as a sum of log odds over ticks, that it takes to start a gesture."""
-IDLE_WEIGHT = 0.2
-"""How much a vote for no gesture counts. That class has more windows to learn from than any other."""
+FOLLOWING_COST = 5.0
+"""The same for one that follows on from another gesture. The body is already moving, and such moves are often brief."""
 OTHER_HALF = 0.1
 """How much a vote for one half of a brief gesture counts for the other. For a long one it counts in full."""
 LEAST_VOTE = 0.01
@@ -48,7 +48,10 @@ class Decoder:
     """Gives each gesture once every plausible reading of the stream agrees on it."""
 
     def __init__(self, forest: Forest) -> None:
-        self._costs = (ENTRY_COST - np.log(forest.successors)).tolist()
+        costs = np.full(forest.successors.shape, ENTRY_COST)
+        costs[1:][~np.eye(len(forest.labels), dtype=bool)] = FOLLOWING_COST
+        self._costs = (costs - np.log(forest.successors)).tolist()
+        self._idle_weight = forest.idle_weight
         self._other_half = np.clip(np.square(forest.lengths / LONG_TICKS), OTHER_HALF, 1.0)[:, None]
         self._paths = [_Path(0.0)] + [_NO_PATH] * (2 * len(forest.labels))
         self._last = Cut(0, 0, 0)
@@ -58,7 +61,7 @@ class Decoder:
         """Take one tick's shares: for no gesture, then for both halves of each label. Return what is now decided."""
         halves = votes[1:].reshape(-1, 2)
         evidence = np.log(
-            np.append(IDLE_WEIGHT * votes[0], halves + self._other_half * halves[:, ::-1]) + LEAST_VOTE
+            np.append(self._idle_weight * votes[0], halves + self._other_half * halves[:, ::-1]) + LEAST_VOTE
         ).tolist()
         free = [self._paths[0], *map(self._ended, range(2, len(self._paths), 2))]
         top = max(free)

@@ -21,6 +21,7 @@ from mocap_nodes.gestures.descriptors import (
 from mocap_nodes.gestures.features import TRAVEL, Features, mirror_order
 from mocap_nodes.gestures.forest import SUCCESSION, Forest
 from mocap_nodes.gestures.lessons import Lesson
+from mocap_nodes.gestures.linear import fit_linear, scale_of
 from mocap_nodes.gestures.trees import grow_trees
 
 TICKS_PER_GESTURE = 15
@@ -32,11 +33,11 @@ TICKS_PER_EXAMPLE = 4
 """How many windows each example gives at each pace."""
 MOST_WINDOWS = 12_000
 WINDOW_TREES, OUTLINE_TREES = 50, 150
-RIDGE = 0.001
-"""The linear judge's penalty, for each of its standardised values."""
 REST_TICKS = 2 * REACH
 REST_PACE = 0.1
 """A clip that is all gesture gets a rest on each side: its own start and end, played at this pace."""
+IDLE_WEIGHT, REST_WEIGHT = 0.5, 0.2
+"""How much a vote for no gesture counts, as that class has the most windows; and if it only knows such rests."""
 LEAST_ODDS = 0.1
 """How unlikely an order that the examples never show can be, against chance. Clear evidence outweighs it."""
 LIKE_A_TWIN = 1.25
@@ -82,18 +83,18 @@ def grow_forest(lessons: Sequence[Lesson], features: Features, *, mirror: bool, 
     share = min(1.0, MOST_WINDOWS / (2 * TICKS_PER_EXAMPLE * sum(len(one.spans) for one in rehearsals)))
     windows, tick_classes = _windows(rehearsals, features, share * TICKS_PER_EXAMPLE, random)
     outlines, classes = _outlines(rehearsals, features, LOOSE_ENDS, random)
-    weights, offsets = _fit_weights(placing_of(outlines), classes, 1 + len(labels))
     return Forest(
         labels=labels,
         lengths=np.array([np.median(lengths[names == label]) / tick for label in labels]),
         tick=tick,
         usual=usual,
         mirrored=twins is not None and bool((twins == np.arange(len(twins))).all()),
+        idle_weight=REST_WEIGHT if all(lesson.is_clip and lesson.items for lesson in lessons) else IDLE_WEIGHT,
         successors=_successors(paced[0] if order else [], len(labels)),
         window_trees=grow_trees(windows, tick_classes, WINDOW_TREES),
         outline_trees=grow_trees(outlines.reshape(len(outlines), -1), classes, OUTLINE_TREES),
-        weights=weights,
-        offsets=offsets,
+        window_linear=fit_linear(windows, tick_classes, 1 + 2 * len(labels)),
+        outline_linear=fit_linear(placing_of(outlines), classes, 1 + len(labels)),
     )
 
 
@@ -186,7 +187,7 @@ def _find_twins(
     outlines, classes = _outlines(rehearsals, features, 0.0, random)
     images, image_classes = _outlines([_mirror(one, order, itself) for one in rehearsals], features, 0.0, random)
     real, images = placing_of(outlines), placing_of(images)
-    scale = _scale(np.concatenate([real, images]))
+    scale = scale_of(np.concatenate([real, images]))
     apart, to_images = cdist(real / scale, real / scale), cdist(images / scale, real / scale)
     np.fill_diagonal(apart, np.inf)
     twins = itself.copy()
@@ -208,18 +209,3 @@ def _successors(rehearsals: Sequence[_Rehearsal], labels: int) -> Floats:
         for (_, end, before), (start, _, after) in pairwise(one.spans.tolist()):
             counts[before, after - 1] += start - end <= SUCCESSION
     return np.maximum(labels * counts / counts.sum(axis=1, keepdims=True), LEAST_ODDS)
-
-
-def _fit_weights(rows: Rows, classes: Ints, count: int) -> tuple[Floats, Floats]:
-    """Return the weights (column, class) and offsets of a ridge regression to 1 for a row's class and -1 for others."""
-    from sklearn.linear_model import Ridge
-
-    scale = _scale(rows)
-    ridge = Ridge(RIDGE * rows.size).fit(rows / scale, 2 * np.eye(count)[classes] - 1)
-    return np.ascontiguousarray((ridge.coef_ / scale).T), ridge.intercept_
-
-
-def _scale(rows: Rows) -> Floats:
-    """Return each column's spread. One that only varies by rounding gets an infinite one, and so does not count."""
-    spread = rows.std(axis=0, dtype=np.float64)
-    return np.where(spread > 1e-5 * np.abs(rows).max(axis=0) + 1e-9, spread, np.inf)

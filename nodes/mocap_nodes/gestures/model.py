@@ -8,7 +8,7 @@ from graph_engine import Data, Shape
 from graph_engine.preview import Table
 from mocap_core import Segment
 from mocap_core.arrays import Floats
-from mocap_nodes.gestures.descriptors import Ticker, traits_of
+from mocap_nodes.gestures.descriptors import Ticker, traits_of, windows_at
 from mocap_nodes.gestures.features import Frames, mirror_order
 from mocap_nodes.gestures.forest import Forest
 from mocap_nodes.gestures.neighbours import NO_MATCH, UNKNOWN, Examples
@@ -54,7 +54,9 @@ class GestureModel(Data):
         elif runs := frames.unbroken():
             postures = [Ticker(features, self.forest.tick, self.forest.usual).push(run)[1] for run in runs]
             traits = traits_of(np.concatenate(postures), features)
-            votes = self.forest.label_ticks(traits, np.arange(len(traits)))
+            # The linear judge of ticks helps to cut a stream. It names a stretch that is already cut no better.
+            windows = windows_at(traits, np.arange(len(traits)))
+            votes = self.forest.window_trees.vote(windows, 1 + 2 * len(self.forest.labels))
             found = self.judge(self.forest, *self.forest.name(traits, votes), frames)
         else:
             found = NO_MATCH.segment(start, end, np.nan)

@@ -136,10 +136,12 @@ def _is_sound(model: GestureModel) -> bool:
     outline, window = outline_of(traits), windows_at(traits, np.zeros(1, dtype=np.int64))
     return (
         0.001 <= forest.tick <= 1
-        and all(np.isfinite(values).all() for values in (forest.lengths, forest.usual, forest.weights, forest.offsets))
-        and forest.weights.shape == (placing_of(outline).size, 1 + labels)
+        and 0 < forest.idle_weight <= 1
+        and all(np.isfinite(values).all() for values in (forest.lengths, forest.usual))
         and forest.successors.shape == (1 + labels, labels)
         and bool(((forest.successors > 0) & (forest.successors <= labels)).all())
         and forest.window_trees.fit(window.size, 1 + 2 * labels)
         and forest.outline_trees.fit(outline.size, 1 + labels)
+        and forest.window_linear.fit(window.size, 1 + 2 * labels)
+        and forest.outline_linear.fit(placing_of(outline).size, 1 + labels)
     )
