@@ -1,13 +1,11 @@
 """Learnt moves as an .npz file of plain arrays, with a kind and a version."""
 
-import zipfile
-import zlib
-from pathlib import Path
 
 import numpy as np
 from pydantic import Field, FilePath
 
-from graph_engine import InputError, Node
+from graph_engine import Node
+from mocap_core.formats.archives import open_archive
 from mocap_nodes.gestures.move_model import MoveModel
 
 KIND = "kinegraph moves"
@@ -35,30 +33,12 @@ class ReadMoves(Node):
     path: FilePath = Field(description="The .npz file that the learn_moves graph wrote.")
 
     def process(self) -> MoveModel:
-        try:
-            return _load(self.path)
-        except (OSError, EOFError, KeyError, ValueError, TypeError, MemoryError, RuntimeError, *_ZIP_ERRORS):
-            raise InputError(
-                f"{self.path} is not a file of learnt moves, or is damaged. Make one with the learn_moves graph."
-            ) from None
-
-
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error)
-
-
-def _load(path: Path) -> MoveModel:
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-            raise ValueError("too large")
-    with np.load(path, allow_pickle=False) as arrays:
-        if str(arrays["kind"]) != KIND:
-            raise ValueError("another kind")
-        if (version := int(arrays["version"])) > VERSION:
-            raise InputError(f"{path} has version {version}, but this Kinegraph reads {VERSION}. Upgrade Kinegraph.")
-        model = MoveModel(labels=arrays["labels"].tolist(), **{name: arrays[name] for name in _NUMBERS})
-    model.check()
-    if not (model.labels and all(np.isfinite(getattr(model, name)).all() for name in _NUMBERS)):
-        raise ValueError("no moves, or unknown numbers")
-    if model.seconds.min() <= 0:
-        raise ValueError("a move that takes no time")
-    return model
+        refusal = f"{self.path} is not a file of learnt moves, or is damaged. Make one with the learn_moves graph."
+        with open_archive(self.path, KIND, VERSION, MOST_BYTES, refusal) as arrays:
+            model = MoveModel(labels=arrays["labels"].tolist(), **{name: arrays[name] for name in _NUMBERS})
+            model.check()
+            if not (model.labels and all(np.isfinite(getattr(model, name)).all() for name in _NUMBERS)):
+                raise ValueError("no moves, or unknown numbers")
+            if model.seconds.min() <= 0:
+                raise ValueError("a move that takes no time")
+        return model

@@ -2,15 +2,14 @@
 
 import json
 import os
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import Field, FilePath
 
-from graph_engine import InputError, Node
+from graph_engine import Node
+from mocap_core.formats.archives import open_archive
 from mocap_nodes.library.clips import WIDTHS, Banks
 from mocap_nodes.library.elastic import KeyBank
 from mocap_nodes.library.index import MotionIndex
@@ -20,18 +19,6 @@ KIND = "kinegraph motion index"
 VERSION = 1
 """The channels of `posture`, and the way that keys are chosen, are part of the format."""
 MOST_BYTES = 2**31
-
-_DAMAGE = (
-    OSError,
-    EOFError,
-    LookupError,
-    ValueError,
-    TypeError,
-    MemoryError,
-    RuntimeError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 
 
 class WriteIndex(Node):
@@ -64,27 +51,12 @@ class ReadIndex(Node):
 
 def read_index(path: Path) -> MotionIndex:
     """Return a file's index, or raise InputError."""
-    try:
-        return _load(path)
-    except InputError:
-        raise
-    except _DAMAGE:
-        raise InputError(f"{path} is not an index of takes, or is damaged. Make one with index_takes.") from None
-
-
-def _load(path: Path) -> MotionIndex:
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-            raise ValueError("too large")
-    with np.load(path, allow_pickle=False) as arrays:
-        if str(arrays["kind"]) != KIND:
-            raise ValueError("another kind")
-        if (version := int(arrays["version"])) > VERSION:
-            raise InputError(f"{path} has version {version}, but this Kinegraph reads {VERSION}. Upgrade Kinegraph.")
+    refusal = f"{path} is not an index of takes, or is damaged. Make one with index_takes."
+    with open_archive(path, KIND, VERSION, MOST_BYTES, refusal) as arrays:
         words = json.loads(arrays["words"].item())
         words["folder"] = os.path.normpath(path.resolve().parent / words["folder"])
         banks = (KeyBank(**{name: arrays[f"{name}_{n}"] for name in KeyBank.model_fields}) for n in range(len(WIDTHS)))
         tree = Tree(**{name: arrays[name] for name in Tree.model_fields})
         index = MotionIndex(**words, banks=Banks(levels=tuple(banks), outlines=arrays["outlines"]), tree=tree)
-    index.check()
+        index.check()
     return index
