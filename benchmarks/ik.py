@@ -55,13 +55,18 @@ for steps in range(1, most_steps + 1):
     miss = 1000 * np.linalg.norm(places - targets, axis=2).mean()
     if miss <= take["miss"]:
         break
+else:
+    steps, seconds = 1, np.inf
 for _ in range(repeats - 1):
     body.update(settled)
     seconds = min(seconds, follow(goals, steps)[0])
 step = min(follow(goals[-1:], 50)[0] for _ in range(4 * repeats)) / 50
 print(json.dumps([steps, miss, seconds / len(goals), step, first]))
 """
-"""It starts settled on the first frame, and takes the fewest steps a frame that give no greater mean miss than ours."""
+"""It starts settled on the first frame, and takes the fewest steps a frame that give no greater mean miss than ours.
+
+Where none does, it is timed at one step, whose miss both reach.
+"""
 FIRST_CALL = """
 import os, sys, time
 os.environ["NUMBA_CACHE_DIR"] = sys.argv[1]
@@ -83,8 +88,9 @@ def measure() -> Iterator[Row]:
         miss = errors_mm(motion.world()[0][:, joints], points.positions).mean()
         steps, their_miss, theirs, step, their_first = _by_mink(points, motion, miss)
         whole.append(theirs / seconds)
-        yield Row(f"{clip}: a frame of solve_ik, and of mink in {steps} steps", _microseconds(seconds, theirs))
-        yield Row("  mean miss, ours and mink's", f"{miss:.2f}, {their_miss:.2f} mm")
+        yield Row(f"{clip}: a frame of solve_ik, and of mink at {steps} step(s)", _microseconds(seconds, theirs))
+        short = f", which {MOST_MINK_STEPS} steps do not bring down to ours" if their_miss > miss else ""
+        yield Row(f"  mean miss, ours and mink's{short}", f"{miss:.2f}, {their_miss:.2f} mm")
         in_take, alone, apart = _sequential_seconds(*sequential(clip))
         batched.append(step / in_take)
         live.append(step / alone)

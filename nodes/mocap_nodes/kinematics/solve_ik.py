@@ -108,10 +108,10 @@ class PoseSolver:
 
         `memory` is the number of frames over which weakly determined rotations are averaged.
         """
-        known = np.isfinite(targets)
-        if known.tobytes() != self._pattern:
-            self._pattern = known.tobytes()
-            self._weigh(known.all(axis=1))
+        pattern = np.isfinite(targets).tobytes()
+        if pattern != self._pattern:
+            self._pattern = pattern
+            self._weigh(np.isfinite(targets.sum(axis=1)))
         if self._enough:
             self._state = self._best_state(targets, memory)
         if self._state is None:

@@ -1,7 +1,7 @@
 """Silhouettes from a still camera, by a Gaussian for each pixel (Unzueta 2009, algorithm 4).
 
 Beyond the thesis, the model follows slow changes of light, and a pixel that is only a darker copy of its background
-is taken for shadow.
+is taken for shadow. Cleaning also trims the blur from the outline.
 """
 
 import math
@@ -14,7 +14,7 @@ from pydantic import Field
 from graph_engine import Node
 from mocap_core import Image, Mask
 from mocap_core.arrays import Pixels, kernel, readonly
-from mocap_nodes.vision.cleaning import clean_mask
+from mocap_nodes.vision.cleaning import clean_mask, trim_rim
 from mocap_nodes.vision.learn_background import Background, Moments, require_size
 
 ROW_TURNS = 16
@@ -59,8 +59,10 @@ class SubtractBackground(Node):
                 return Mask(pixels=np.zeros(image.pixels.shape[:2], bool))
             self._model = GaussianModel(background or self._moments.background(), self.deviations, self.margin)
             self._moments = Moments()
-        raw = self._model.subtract(image.pixels, self.darkest_shadow, elapsed / self.memory if self.memory else 0.0)
-        return Mask(pixels=clean_mask(raw, self.clean))
+        rate = elapsed / self.memory if self.memory else 0.0
+        raw, contrast = self._model.subtract(image.pixels, self.darkest_shadow, rate)
+        mask = clean_mask(raw, self.clean)
+        return Mask(pixels=trim_rim(mask, contrast) if self.clean else mask)
 
     def finish(self) -> None:
         if self._model is None and self._moments.count:
@@ -82,34 +84,40 @@ class GaussianModel:
         self._tolerance = np.minimum(deviations * np.sqrt(self._variance) + margin, 255).astype(np.uint8)
         self._turn = 0
 
-    def subtract(self, pixels: Pixels, darkest_shadow: float, rate: float) -> Pixels:
-        """Return 1 for foreground and 0 elsewhere, and move the model a share `rate` of the way to this picture."""
+    def subtract(self, pixels: Pixels, darkest_shadow: float, rate: float) -> tuple[Pixels, Pixels]:
+        """Return 1 for foreground and 0 elsewhere, and each pixel's greatest difference from the background.
+
+        The model moves a share `rate` of the way to this picture.
+        """
         require_size(pixels, self._shape)
         rows = readonly(pixels, np.uint8).reshape(self._mean.shape)
-        mask = np.empty(self._shape[:2], np.uint8)
-        _classify(rows.ravel(), self._level.ravel(), self._tolerance.ravel(), np.float32(darkest_shadow), mask.ravel())
+        mask, contrast = np.empty(self._shape[:2], np.uint8), np.empty(self._shape[:2], np.uint8)
+        flat = rows.ravel(), self._level.ravel(), self._tolerance.ravel()
+        _classify(*flat, np.float32(darkest_shadow), mask.ravel(), contrast.ravel())
         if rate:
             self._turn = (self._turn + 1) % ROW_TURNS
             model = self._mean, self._variance, self._level, self._tolerance
             _adapt(rows, *model, self._turn, -math.expm1(-rate * ROW_TURNS), self._deviations, self._margin)
-        return mask
+        return mask, contrast
 
 
 @kernel
-def _classify(seen: Pixels, level: Pixels, tolerance: Pixels, darkest: np.float32, mask: Pixels) -> None:
+def _classify(
+    seen: Pixels, level: Pixels, tolerance: Pixels, darkest: np.float32, mask: Pixels, contrast: Pixels
+) -> None:
     """All are flat. With no branch and only 32-bit numbers, the processor does many pixels at once."""
     for pixel in range(len(mask)):
-        both = old = new = noise = np.float32(0)
-        differs = False
+        both = old = new = noise = most = excess = np.float32(0)
         for channel in range(3):
             index = np.uint64(3 * pixel + channel)  # Unsigned, it needs no test for counting from the end.
             now, before, allowed = np.float32(seen[index]), np.float32(level[index]), np.float32(tolerance[index])
-            differs |= abs(now - before) > allowed
+            miss = abs(now - before)
+            most, excess = miss if miss > most else most, miss - allowed if miss - allowed > excess else excess
             both, old, new, noise = both + now * before, old + before * before, new + now * now, noise + allowed
         light = both / old
         tint_square, most_tint = new - light * both, noise / np.float32(4) + np.float32(SHADOW_TINT) * np.sqrt(new)
         shadow = (light >= darkest) & (both < old) & (tint_square < most_tint * most_tint)
-        mask[pixel] = differs & ~shadow
+        mask[pixel], contrast[pixel] = (excess > 0) & ~shadow, most
 
 
 @kernel

@@ -49,6 +49,17 @@ def test_shadow_removal_drops_the_shadow_that_the_plain_model_keeps(scene):
     assert removed <= 0.05 * kept
 
 
+def test_a_blurred_edge_does_not_widen_the_silhouette_and_a_bright_patch_makes_no_hole():
+    room = np.full((48, 64, 3), 60, np.uint8)
+    background, pixels = learn([Image(pixels=room)], method="mean"), room.copy()
+    pixels[:, 19:41] = 90  # The subject covers a fifth of each outer column.
+    pixels[:, 20:40] = 210
+    pixels[:, 24:28] = 90
+    mask = opened(SubtractBackground()).process(Image(pixels=pixels), 0, background).pixels
+    assert mask[:, 20:40].all()
+    assert mask.sum() == 48 * 20
+
+
 def test_with_no_background_it_learns_from_the_empty_start():
     node = opened(SubtractBackground(empty_frames=8))
     for time, shot in film(front_camera(), perform(rate=10, pause=1.2), empty_until=0.95):
