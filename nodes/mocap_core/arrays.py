@@ -1,10 +1,11 @@
-"""Array types, and the two conventions that every numba kernel follows."""
+"""Array types, and the conventions that every numba kernel follows."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -22,6 +23,11 @@ def kernel(function: Function) -> Function:
     Scalar loops compile many times faster than array expressions and slice assignments, which matters on a first run.
     """
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inner(function: Function) -> Function:
+    """Mark a function that only kernels call. With no entry from Python to build, it compiles sooner than a kernel."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 def readonly(array: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:

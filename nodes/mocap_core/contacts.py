@@ -41,6 +41,8 @@ TILTS = (math.radians(7), math.radians(40))
 TILT_PER_SCATTER = 7
 RAISED_TOES = math.radians(30)
 """People stand on their toes, but seldom on their heels, so still toes count as down until they are this high."""
+DROP_METRES = 0.5
+"""If the feet go this far below every footfall, those were on something high, and the floor is down there."""
 
 
 class _Leeway(NamedTuple):
@@ -152,6 +154,8 @@ class _Feet:
         if borne.any():
             found[borne] = find_levels(heights[borne], self.least_step, self.camera is not None)
             floor = float(np.median(heights[found == 0]))
+            if floor - (lowest := max(float(np.quantile(self.heights, 0.05)), 0.0)) > DROP_METRES * self.size:
+                found, floor = found + floor - lowest, lowest
         for (foot, frames), height, level in zip(stances, heights, found):
             if np.isnan(level):
                 level = height - floor if height - floor > self.least_step else 0.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mocap_core.arrays import Floats, kernel, readonly
+from mocap_core.arrays import Floats, inner, kernel, readonly
 from mocap_core.types.cameras import Camera
 
 _COEFFICIENTS = 8
@@ -51,7 +51,7 @@ Distorted = tuple[float, float, float, float, float]
 """A distorted ray's x and y, and its symmetric Jacobian as xx, xy and yy."""
 
 
-@kernel
+@inner
 def _ordinary(x: float, y: float, lens: Lens) -> Distorted:
     k1, k2, p1, p2, k3, k4, k5, k6 = lens
     square = x * x + y * y
@@ -67,7 +67,7 @@ def _ordinary(x: float, y: float, lens: Lens) -> Distorted:
     )
 
 
-@kernel
+@inner
 def _fisheye(x: float, y: float, lens: Lens) -> Distorted:
     square = x * x + y * y
     radius = max(math.sqrt(square), 1e-8)
@@ -125,7 +125,7 @@ def _to_rays(pixels: Floats, lenses: Floats, rays: Floats) -> None:
                 found[2 * index + 1] = math.nan if work[_OPEN + index] else work[_Y + index]
 
 
-@kernel
+@inner
 def _step(work: Floats, index: int, distorted: Distorted, close: float) -> bool:
     """Move one point that is still open towards its goal, and tell whether it stays open."""
     seen_x, seen_y, xx, xy, yy = distorted

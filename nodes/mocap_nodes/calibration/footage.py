@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-import av
 import cv2
 import numpy as np
-from av.container import InputContainer
-from av.video.reformatter import VideoReformatter
 from pydantic import Field
 
 from graph_engine import InputError, Node, Shape, Stream
 from mocap_core import Image, Video
 from mocap_core.arrays import Floats, Pixels
+from mocap_core.formats.containers import decode_frames, open_container, read_timestamps
 
 
 class Footage(Video):
@@ -48,9 +46,11 @@ def pictures(footage: Footage, stride: int) -> Iterator[tuple[float, Pixels]]:
         yield time, _of_size(read_photo(path), footage, path)
     if footage.photos or footage.path is None:
         return
+    from av.video.reformatter import VideoReformatter
+
     reformatter, last = VideoReformatter(), -math.inf
-    with opened(footage.path) as container:
-        for index, frame in enumerate(_decoded(container)):
+    with open_container(footage.path) as container:
+        for index, frame in enumerate(decode_frames(container)):
             time = index / footage.rate if frame.time is None else frame.time
             if index % stride == 0 and time > last:
                 pixels, last = reformatter.reformat(frame, format="rgb24").to_ndarray(), time
@@ -68,41 +68,17 @@ def read_photo(path: Path) -> Pixels:
 
 def video_footage(path: Path) -> Footage:
     """Describe a video, decoding only its first frame."""
-    with opened(path) as container:
-        first = next(_decoded(container), None) if container.streams.video else None
+    with open_container(path) as container:
+        first = next(decode_frames(container), None) if container.streams.video else None
     if first is None:
         raise InputError(f"{path} has no frames. Copy it from the camera again.")
-    stamps = []
-    with opened(path) as container:
+    with open_container(path) as container:
         stream = container.streams.video[0]
-        rate, unit = float(stream.average_rate or stream.guessed_rate or 25), float(stream.time_base or 0)
-        with suppress(av.InvalidDataError):
-            for packet in container.demux(stream):
-                if packet.size and not packet.is_discard:
-                    stamps.append(math.nan if packet.pts is None else packet.pts * unit)
-    times = np.arange(len(stamps)) / rate if np.isnan(stamps).any() else np.unique(stamps)
+        rate = float(stream.average_rate or stream.guessed_rate or 25)
+        times = read_timestamps(container, rate)
     turns = round(-first.rotation / 90) % 4
     size = (first.height, first.width) if turns % 2 else (first.width, first.height)
     return Footage(path=path, size=size, frames=len(times), rate=rate, tag_turns=turns, timestamps=times)
-
-
-@contextmanager
-def opened(path: Path) -> Iterator[InputContainer]:
-    """Open a local video. A playlist in it cannot make FFmpeg fetch anything from the network."""
-    try:
-        with av.open(str(path.absolute()), options={"protocol_whitelist": "file"}, metadata_errors="replace") as file:
-            yield file
-    except av.FFmpegError as error:
-        raise InputError(f"{path} cannot be read as a video ({error.strerror}). Copy it again.") from None
-
-
-def _decoded(container: InputContainer) -> Iterator[av.VideoFrame]:
-    stream = container.streams.video[0]
-    stream.codec_context.thread_count = 1
-    with suppress(av.InvalidDataError):
-        for packet in container.demux(stream):
-            with suppress(av.InvalidDataError):
-                yield from stream.decode(packet)
 
 
 def _of_size(pixels: Pixels, footage: Footage, path: Path) -> Pixels:

@@ -1,6 +1,5 @@
 """Learnt moves as an .npz file of plain arrays, with a kind and a version."""
 
-
 import numpy as np
 from pydantic import Field, FilePath
 

@@ -12,8 +12,7 @@ import math
 import numpy as np
 
 from mocap_core import Skeleton
-from mocap_core.arrays import Bools, Floats, Ints, kernel, readonly
-from mocap_nodes.kinematics.spatial import inner
+from mocap_core.arrays import Bools, Floats, Ints, inner, kernel, readonly
 
 MOST_STEPS = 40
 SETTLED_SHARE = 1e-4

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mocap_core.arrays import Floats, kernel
+from mocap_core.arrays import Floats, inner, kernel
 from mocap_nodes.kinematics.sequential_body import (
     CHEST,
     ENDS,
@@ -30,7 +30,6 @@ from mocap_nodes.kinematics.spatial import (
     cross,
     dot,
     flatten,
-    inner,
     known,
     length,
     minus,

@@ -7,7 +7,7 @@ for the left leg. The right side's Z is the mirror image. The *pole* is the way 
 import math
 from typing import TypeAlias
 
-from mocap_core.arrays import Floats, Ints, kernel
+from mocap_core.arrays import Floats, Ints, inner, kernel
 from mocap_nodes.kinematics.joint_ranges import limit
 from mocap_nodes.kinematics.sequential_body import ENDS, FORWARDS, HINGES
 from mocap_nodes.kinematics.sequential_trunk import orient
@@ -27,7 +27,6 @@ from mocap_nodes.kinematics.spatial import (
     dot,
     flatten,
     frame,
-    inner,
     invert,
     known,
     length,

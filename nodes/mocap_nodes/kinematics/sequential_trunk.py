@@ -5,7 +5,7 @@ A *bend* is a link's rotation as twice its Gibbs vector, which is the rotation v
 
 import math
 
-from mocap_core.arrays import Floats, kernel
+from mocap_core.arrays import Floats, inner, kernel
 from mocap_nodes.kinematics.joint_ranges import limit
 from mocap_nodes.kinematics.sequential_body import ENDS, FORWARDS, HEAD, PELVIS, UPS
 from mocap_nodes.kinematics.spatial import (
@@ -22,7 +22,6 @@ from mocap_nodes.kinematics.spatial import (
     cross,
     dot,
     frame,
-    inner,
     invert,
     known,
     length,

@@ -4,11 +4,9 @@ Numba's cache does not notice a change here: delete this pack's `__pycache__` af
 """
 
 import math
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
-from numba.extending import register_jitable
-
-from mocap_core.arrays import Floats, Function
+from mocap_core.arrays import Floats, inner
 
 Vector: TypeAlias = tuple[float, float, float]
 Turn: TypeAlias = tuple[float, float, float, float]
@@ -18,11 +16,6 @@ Y: Vector = (0.0, 1.0, 0.0)
 Z: Vector = (0.0, 0.0, 1.0)
 ZERO: Vector = (0.0, 0.0, 0.0)
 STILL: Turn = (0.0, 0.0, 0.0, 1.0)
-
-
-def inner(function: Function) -> Function:
-    """Mark a function that only kernels call. With no entry from Python to build, it compiles sooner than a kernel."""
-    return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 @inner

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mocap_core.arrays import Floats, kernel
+from mocap_core.arrays import Floats, inner, kernel
 
 MOST_PAIRS = 24  # With half the views wrong, all of this many pairs are bad once in a thousand times.
 MOST_STEPS = 10
@@ -69,13 +69,13 @@ def meet_rays(
                 positions[start + index, axis] = work[axis * _BLOCK + index] if deviation > 0 else math.nan
 
 
-@kernel
+@inner
 def _pose(poses: Floats, camera: int) -> Pose:
     a, b, c = poses[camera, 0], poses[camera, 1], poses[camera, 2]
     return a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3], c[0], c[1], c[2], c[3]
 
 
-@kernel
+@inner
 def _see(pose: Pose, x: float, y: float, z: float) -> Place:
     """Return a point's ray, and one over its depth, which is NaN behind the camera."""
     depth = pose[8] * x + pose[9] * y + pose[10] * z + pose[11]
@@ -84,7 +84,7 @@ def _see(pose: Pose, x: float, y: float, z: float) -> Place:
     return right * near, down * near, near
 
 
-@kernel
+@inner
 def _ray_sums(pose: Pose, centre: Place, u: float, v: float, weight: float) -> Sums:
     """Return one ray's share of the equations for the point that is nearest to all."""
     a, b, c = (
@@ -99,19 +99,19 @@ def _ray_sums(pose: Pose, centre: Place, u: float, v: float, weight: float) -> S
     return xx, -less * a * b, -less * a * c, yy, -less * b * c, zz, x, y, z
 
 
-@kernel
+@inner
 def _add_sums(work: Floats, index: int, sums: Sums) -> None:
     for row, value in enumerate(sums):
         work[np.uint64(_SUMS + row * _BLOCK + index)] += value  # Unsigned, it needs no test for counting from the end.
 
 
-@kernel
+@inner
 def _take(work: Floats, row: int, index: int) -> float:
     value, work[_SUMS + row * _BLOCK + index] = work[_SUMS + row * _BLOCK + index], 0.0
     return value
 
 
-@kernel
+@inner
 def _take_sums(work: Floats, index: int) -> Sums:
     """Return a point's sums, and clear them."""
     xx, xy, xz = _take(work, 0, index), _take(work, 1, index), _take(work, 2, index)
@@ -119,7 +119,7 @@ def _take_sums(work: Floats, index: int) -> Sums:
     return xx, xy, xz, yy, yz, zz, _take(work, 6, index), _take(work, 7, index), _take(work, 8, index)
 
 
-@kernel
+@inner
 def _solve(sums: Sums) -> tuple[Place, float]:
     """Return the solution, and the mean of the inverse's diagonal."""
     xx, xy, xz, yy, yz, zz, x, y, z = sums
@@ -130,7 +130,7 @@ def _solve(sums: Sums) -> tuple[Place, float]:
     return solution, (a + d + f) * scale * (1 / 3)
 
 
-@kernel
+@inner
 def _load(rays: Floats, weights: Floats, pose: Pose, centre: Place, view: Floats, work: Floats, count: int) -> None:
     for index in range(count):
         u, v, weight = rays[2 * index], rays[2 * index + 1], weights[index]
@@ -142,7 +142,7 @@ def _load(rays: Floats, weights: Floats, pose: Pose, centre: Place, view: Floats
         _add_sums(work, index, _ray_sums(pose, centre, view[_U + index], view[_V + index], view[_WEIGHT + index]))
 
 
-@kernel
+@inner
 def _linearise(view: Floats, work: Floats, count: int, pose: Pose, focal: float, tolerance: float) -> None:
     """Add one camera's share of a Gauss-Newton step on the error in pixels, under Tukey's weights."""
     reach = focal / tolerance
@@ -162,7 +162,7 @@ def _linearise(view: Floats, work: Floats, count: int, pose: Pose, focal: float,
         _add_sums(work, index, (xx, xy, xz, yy, yz, zz, x, y, z))
 
 
-@kernel
+@inner
 def _step(work: Floats, count: int) -> int:
     """Move the points that are still open, and return how many stay so. One that cannot be placed stays where it is."""
     remaining = 0
@@ -183,7 +183,7 @@ def _step(work: Floats, count: int) -> int:
     return remaining
 
 
-@kernel
+@inner
 def _measure(view: Floats, work: Floats, count: int, pose: Pose, focal: float, errors: Floats) -> None:
     for index in range(count):
         u, v, _ = _see(pose, work[_X + index], work[_Y + index], work[_Z + index])
@@ -191,7 +191,7 @@ def _measure(view: Floats, work: Floats, count: int, pose: Pose, focal: float, e
         errors[index] = focal * math.sqrt(right * right + down * down) if view[_WEIGHT + index] > 0 else math.nan
 
 
-@kernel
+@inner
 def _start_robustly(
     views: Floats, work: Floats, count: int, poses: Floats, centres: Floats, focals: Floats, tolerance: float
 ) -> None:
@@ -209,7 +209,7 @@ def _start_robustly(
             work[_X + index], work[_Y + index], work[_Z + index] = place
 
 
-@kernel
+@inner
 def _loss(views: Floats, index: int, poses: Floats, focals: Floats, tolerance: float, place: Place) -> float:
     """Return Tukey's loss over all views."""
     loss = 0.0
@@ -221,13 +221,13 @@ def _loss(views: Floats, index: int, poses: Floats, focals: Floats, tolerance: f
     return loss
 
 
-@kernel
+@inner
 def _sums_of(views: Floats, index: int, poses: Floats, centres: Floats, camera: int) -> Sums:
     centre = centres[camera, 0], centres[camera, 1], centres[camera, 2]
     return _ray_sums(_pose(poses, camera), centre, views[camera, _U + index], views[camera, _V + index], 1.0)
 
 
-@kernel
+@inner
 def _best_of_pairs(
     views: Floats, index: int, poses: Floats, centres: Floats, focals: Floats, tolerance: float, place: Place
 ) -> Place:

@@ -1,17 +1,19 @@
 """Reads from a video file what matching needs: its frames' times, its sound, and small pictures."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, suppress
+from typing import TYPE_CHECKING, NamedTuple
 
-import av
 import numpy as np
-from av.container import InputContainer
 from numpy.typing import NDArray
 
 from graph_engine import InputError
 from mocap_core import Video
 from mocap_core.arrays import Floats, Pixels
+from mocap_core.formats.containers import decode_frames, open_container, read_timestamps
+
+if TYPE_CHECKING:
+    from av.container import InputContainer
 
 SOUND_HZ = 8000
 SOUND_GAP_SECONDS = 0.015
@@ -27,19 +29,13 @@ class Sound(NamedTuple):
     samples: NDArray[np.int16]
 
 
-@contextmanager
-def opened(video: Video) -> Iterator[InputContainer]:
-    """Open a video's file. A playlist in it cannot make FFmpeg fetch anything from the network."""
+def opened(video: Video) -> AbstractContextManager["InputContainer"]:
+    """Open a video's file."""
     if video.path is None:
         raise InputError(f"{video.address} is live, and only files can be matched. Live cameras share a clock already.")
     if video.path.is_dir():
         raise InputError(f"{video.path} holds pictures, and this needs a video. Match them by the motion or by marks.")
-    try:
-        options = {"protocol_whitelist": "file"}
-        with av.open(str(video.path.absolute()), options=options, metadata_errors="replace") as container:
-            yield container
-    except av.FFmpegError as error:
-        raise InputError(f"{video.path} cannot be read ({error.strerror}). Copy it from the camera again.") from None
+    return open_container(video.path)
 
 
 def is_folder(video: Video) -> bool:
@@ -49,15 +45,11 @@ def is_folder(video: Video) -> bool:
 
 def frame_times(video: Video) -> Floats:
     """Return each frame's timestamp, without decoding."""
-    stamps, even = [], np.arange(max(video.frames, 1)) / video.rate if video.path else np.zeros(1)
-    if is_folder(video):
-        return even
-    with opened(video) as container, suppress(av.InvalidDataError):
-        unit = float(container.streams.video[0].time_base or 0)
-        for packet in container.demux(video=0):
-            if packet.size and not packet.is_discard:
-                stamps.append(np.nan if packet.pts is None else packet.pts * unit)
-    return np.unique(stamps) if stamps and not np.isnan(stamps).any() else even
+    if not is_folder(video):
+        with opened(video) as container:
+            if len(times := read_timestamps(container, video.rate)):
+                return times
+    return np.arange(max(video.frames, 1)) / video.rate
 
 
 def first_times(videos: Mapping[str, Video]) -> dict[str, float]:
@@ -67,6 +59,8 @@ def first_times(videos: Mapping[str, Video]) -> dict[str, float]:
 
 def read_sound(video: Video) -> Sound | None:
     """Return the first sound track, with silence where it has gaps, or None if there is none that can be decoded."""
+    import av
+
     if is_folder(video):
         return None
     pieces: list[NDArray[np.int16]] = []
@@ -88,11 +82,12 @@ def read_sound(video: Video) -> Sound | None:
 
 def read_brightness(video: Video, cells: int) -> tuple[Floats, Pixels]:
     """Return the frames' times, and each frame's grey levels on a grid of `cells` by `cells`, as (frame, cell)."""
+    from av.video.reformatter import VideoReformatter
+
     times: list[float] = []
-    levels = []
-    with opened(video) as container, suppress(av.InvalidDataError):
-        reformatter = av.video.reformatter.VideoReformatter()
-        for frame in container.decode(video=0):
+    levels, reformatter = [], VideoReformatter()
+    with opened(video) as container:
+        for frame in decode_frames(container):
             time = len(times) / video.rate if frame.time is None else frame.time
             if not times or time > times[-1]:
                 times.append(time)
@@ -103,6 +98,8 @@ def read_brightness(video: Video, cells: int) -> tuple[Floats, Pixels]:
 
 def read_picture(video: Video, timestamp: float, longest: int) -> Pixels | None:
     """Return the frame at a timestamp, upright and `longest` pixels long, or None if it cannot be decoded."""
+    import av
+
     if is_folder(video):
         return None
     with opened(video) as container, suppress(av.FFmpegError):

@@ -9,35 +9,25 @@ from av.video.stream import VideoStream
 
 from graph_engine import InputError
 from mocap_core import Video
+from mocap_core.formats.containers import open_container
 
 MISSING_FRAMES_ALLOWED = 2.5
 
 
-def open_container(path: Path) -> InputContainer:
-    """Open a local file. A playlist in it cannot make FFmpeg fetch anything from the network."""
-    return av.open(str(path.absolute()), options={"protocol_whitelist": "file"}, metadata_errors="replace")
-
-
 def probe(path: Path, on_cut_off: Callable[[str], None]) -> Video:
     """Describe a video. If it ends sooner than its header says, `on_cut_off` gets a sentence saying so."""
-    try:
-        with open_container(path) as container:
-            if not container.streams.video:
-                raise InputError(f"{path} holds no video. Choose a video file.")
-            first = next(container.decode(container.streams.video[0]), None)
-        if first is None:
-            raise InputError(f"{path} has no frames. Copy it from the camera again.")
-        with open_container(path) as container:
-            stream = container.streams.video[0]
-            rate = float(stream.average_rate or stream.guessed_rate or 25)
-            packets, shown, seconds = _count(container, stream)
-            promised = _promised_seconds(container, stream, rate)
-            all_there = 0 < stream.frames <= packets
-    except av.FFmpegError as error:
-        raise InputError(
-            f"{path} cannot be read as a video ({error.strerror}). It may be cut off or damaged. "
-            "Copy it from the camera again."
-        ) from None
+    with open_container(path) as container:
+        if not container.streams.video:
+            raise InputError(f"{path} holds no video. Choose a video file.")
+        first = next(container.decode(container.streams.video[0]), None)
+    if first is None:
+        raise InputError(f"{path} has no frames. Copy it from the camera again.")
+    with open_container(path) as container:
+        stream = container.streams.video[0]
+        rate = float(stream.average_rate or stream.guessed_rate or 25)
+        packets, shown, seconds = _count(container, stream)
+        promised = _promised_seconds(container, stream, rate)
+        all_there = 0 < stream.frames <= packets
     if not all_there and promised - (seconds or packets / rate) > MISSING_FRAMES_ALLOWED / rate:
         on_cut_off(f"{path} is cut off: it promises {round(promised * rate)} frames but holds {packets}.")
     turns = round(-first.rotation / 90) % 4

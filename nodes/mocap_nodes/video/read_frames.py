@@ -15,9 +15,9 @@ from pydantic import Field
 
 from graph_engine import InputError, Node, Stream
 from mocap_core import Image, Video
+from mocap_core.formats.containers import decode_frames, open_container
 from mocap_nodes.video.capture import capture
 from mocap_nodes.video.pictures import read_pictures
-from mocap_nodes.video.probe import open_container
 
 _TURNS = {1: cv2.ROTATE_90_CLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_COUNTERCLOCKWISE}
 
@@ -91,17 +91,5 @@ class ReadFrames(Node):
 
 def _decode(path: Path) -> Iterator[tuple[float | None, av.VideoFrame]]:
     """Yield every frame that can be decoded, with its time if it has one, passing over damaged ones."""
-    try:
-        with open_container(path) as container:
-            stream = container.streams.video[0]
-            # Each camera has a thread already. The decoder's own would only fight for cores and hold more frames.
-            stream.codec_context.thread_count = 1
-            for packet in container.demux(stream):
-                try:
-                    yield from ((frame.time, frame) for frame in stream.decode(packet))
-                except av.InvalidDataError:
-                    continue
-    except av.InvalidDataError:
-        return
-    except av.FFmpegError as error:
-        raise InputError(f"{path} cannot be decoded ({error.strerror}). Copy it again.") from None
+    with open_container(path) as container:
+        yield from ((frame.time, frame) for frame in decode_frames(container))
