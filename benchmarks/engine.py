@@ -1,6 +1,7 @@
 """What the engine itself costs: for each node and packet, and in running two heavy branches at once."""
 
 from collections.abc import Iterator
+from time import perf_counter
 
 import numpy as np
 
@@ -92,10 +93,10 @@ class Grind(Node):
     heavy = True
 
     def open(self) -> None:
-        self._values = np.random.default_rng(0).random(200_000)
+        self._values, self._sines = np.random.default_rng(0).random((2, 400_000))
 
     def process(self, number: int) -> int:
-        return int(np.sin(self._values * number).sum())
+        return number + int(np.sin(self._values, out=self._sines).sum())
 
 
 def measure() -> Iterator[Row]:
@@ -115,6 +116,14 @@ def measure() -> Iterator[Row]:
         branches.add(side, Grind).link("count.int", f"{side}.number")
         branches.add(f"{side} total", Total).link(f"{side}.int", f"{side} total.number")
     sums = [branches.run(threads=threads, cache=False)["right total.int"] for threads in (1, 2)]
-    one, two = (best_seconds(lambda n=threads: branches.run(threads=n, cache=False), 3) for threads in (1, 2))
+    # Turn about, since a shared machine's speed wanders.
+    rounds = [[_timed(branches, threads) for threads in (1, 2)] for _ in range(5)]
+    one, two = np.min(rounds, axis=0)
     yield at_least("two heavy branches: two threads against one", one / two, 1.8)
     yield Row("  the results agree", str(sums[0]), met=sums[0] == sums[1])
+
+
+def _timed(graph: Graph, threads: int) -> float:
+    start = perf_counter()
+    graph.run(threads=threads, cache=False)
+    return perf_counter() - start

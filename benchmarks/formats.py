@@ -17,7 +17,7 @@ import c3d
 import ezc3d
 import numpy as np
 
-from benchmarks.measuring import BALANCE, Row, best_seconds, run_command
+from benchmarks.measuring import BALANCE, Row, at_least, best_seconds, run_command
 from benchmarks.peers import python_with
 from graph_engine import Graph, read_text
 from mocap_core.arrays import Floats
@@ -259,7 +259,7 @@ def _speed(folder: Path) -> Iterator[Row]:
         "bvhio's reading alone": _cpu_seconds(lambda: bvhio.readAsBvh(str(path))),
     }
     for peer, seconds in peers.items():
-        yield Row(f"BVH reading with forward kinematics, against {peer}", f"{seconds / ours:.1f}x as fast")
+        yield at_least(f"BVH reading with forward kinematics, against {peer}", seconds / ours, 5)
     small = DATA / "motion/cmu/09_02.bvh"
     convert = best_seconds(
         partial(run_command, "run", "convert", f"input={small}", "output=a.bvh", "--out", folder, "--no-cache"), 3
@@ -267,4 +267,7 @@ def _speed(folder: Path) -> Iterator[Row]:
     imports = best_seconds(
         partial(subprocess.run, [sys.executable, "-c", "import networkx, numba, numpy, pluggy, pydantic, tqdm"]), 3
     )
-    yield Row("a warm convert of a small BVH, against importing what it needs", f"{convert / imports:.1f}x the time")
+    ratio = convert / imports
+    yield Row(
+        "a warm convert of a small BVH, against importing what it needs", f"{ratio:.1f}x", "at most 2x", ratio <= 2
+    )

@@ -84,7 +84,7 @@ def _limit(folder: Path, model: bytes) -> float:
         with av.open(str(path)) as container:
             container.streams.video[0].codec_context.thread_count, reformatter = 1, VideoReformatter()
             for frame in container.decode(video=0):
-                reformatter.reformat(frame, format="rgb24").to_ndarray()
+                reformatter.reformat(frame, format="rgb24", threads=1).to_ndarray()
                 network(crop, "Identity")
 
     start = perf_counter()

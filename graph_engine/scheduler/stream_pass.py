@@ -27,7 +27,7 @@ from graph_engine.wiring import Feed
 
 # Each node of a chain adds frames to the stack of the thread that pulls it, so very long chains are cut.
 MOST_NODES_PER_THREAD = 100
-FILE_PACKETS_AHEAD = 2
+FILE_PACKETS_AHEAD = 4
 LIVE_PACKETS_AHEAD = 1
 # A thread that comes back from a network waits this long for the interpreter, many times a frame. The default is 5 ms.
 LIVE_SWITCH_SECONDS = 0.0005

@@ -53,7 +53,7 @@ def pictures(footage: Footage, stride: int) -> Iterator[tuple[float, Pixels]]:
         for index, frame in enumerate(decode_frames(container)):
             time = index / footage.rate if frame.time is None else frame.time
             if index % stride == 0 and time > last:
-                pixels, last = reformatter.reformat(frame, format="rgb24").to_ndarray(), time
+                pixels, last = reformatter.reformat(frame, format="rgb24", threads=1).to_ndarray(), time
                 pixels = np.ascontiguousarray(np.rot90(pixels, -footage.tag_turns), np.uint8)
                 yield time, _of_size(pixels, footage, footage.path)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.signal import fftconvolve
+import scipy
 
 from mocap_core.arrays import Floats
 from mocap_nodes.calibration.linking import best_links
@@ -40,7 +40,7 @@ def find_offsets(tracks: Sequence[Track], score: Scorer) -> Floats:
 def lagged_sums(first: Floats, second: Floats) -> Floats:
     """Return (lag, i, j): the sums of `first[t + lag, i] * second[t, j]` over the rows that have no NaN."""
     one, other = (np.where(np.isfinite(own).all(axis=1, keepdims=True), own, 0) for own in (first, second))
-    return fftconvolve(one[:, :, np.newaxis], other[::-1, np.newaxis], axes=0)
+    return scipy.signal.fftconvolve(one[:, :, np.newaxis], other[::-1, np.newaxis], axes=0)
 
 
 def rigid_score(first: Floats, second: Floats) -> Floats:

@@ -6,11 +6,11 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from mocap_core.arrays import Bools, Floats
 from mocap_nodes.sync.agreement import LEAST_OVERLAP, Agreement, Matches
 from mocap_nodes.sync.lines import along, best_drift
+from mocap_nodes.sync.peaks import find_peaks
 
 OVERLAP_WORTH = 0.25
 """A longer overlap is preferred only gently, so that it cannot decide between the repeats of a motion."""
@@ -46,7 +46,7 @@ def summarise(agreement: Agreement, middle: float) -> Pair:
     overlaps = along(agreement.overlaps, places, drift).clip(0)
     scores = along(gains, places, drift) / (overlaps + LEAST_OVERLAP)
     scores = (scores + OVERLAP_WORTH * np.log((overlaps + 1e-9) / (overlaps.max() + 1e-9))).clip(0)
-    tops = find_peaks(scores, distance=SAME_PEAK_STEPS)[0]
+    tops = find_peaks(scores, distance=SAME_PEAK_STEPS)
     kept = {*tops[np.argsort(-scores[tops])[:MOST_PEAKS]], *tops[np.argsort(abs(tops + agreement.first))[:2]]}
     peaks = {int(top) + agreement.first: agreement.matches(top + drift * places) for top in sorted(kept)}
     return Pair(agreement.first, scores, overlaps, peaks)
@@ -105,7 +105,7 @@ def _judge(pairs: Pairs, one: dict[int, int], other: dict[int, int], doubts: Flo
     for start, *own in curves:
         totals[:, start - first : start - first + len(own[0])] += own
     scores, overlaps = totals[0] / len(curves), totals[1]
-    tops = find_peaks(scores, distance=SAME_PEAK_STEPS)[0]
+    tops = find_peaks(scores, distance=SAME_PEAK_STEPS)
     if not len(tops):
         return 0.0, 0
     tops = tops[np.argsort(-scores[tops])]

@@ -10,7 +10,6 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
-from scipy.signal import find_peaks
 
 from graph_engine import Each
 from mocap_core import Camera, Clock, Video
@@ -18,6 +17,7 @@ from mocap_core.arrays import Floats, Ints
 from mocap_nodes.sync.clocks import Matcher, chain, fit_clock
 from mocap_nodes.sync.lines import along, best_drift
 from mocap_nodes.sync.media import SOUND_HZ, Sound, first_times, read_sound
+from mocap_nodes.sync.peaks import find_peaks
 
 SOUND_METRES_A_SECOND = 343.0
 UNKNOWN_PATH_METRES, KNOWN_PATH_METRES = 2.0, 0.7
@@ -160,7 +160,7 @@ def _correlate(own: Floats, firsts: Ints, length: int, other: Floats) -> tuple[F
 
 def _contenders(scores: Floats, energies: Floats) -> Ints:
     """Return the best offset and those that rival it, or none if nothing stands out."""
-    peaks = find_peaks(scores, distance=SAME_PEAK_HOPS)[0]
+    peaks = find_peaks(scores, distance=SAME_PEAK_HOPS)
     peaks = peaks[np.argsort(-scores[peaks])]
     if not len(peaks) or scores[peaks[0]] < LEAST_PEAK * scores.std():
         return peaks[:0]

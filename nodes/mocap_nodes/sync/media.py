@@ -91,7 +91,7 @@ def read_brightness(video: Video, cells: int) -> tuple[Floats, Pixels]:
             time = len(times) / video.rate if frame.time is None else frame.time
             if not times or time > times[-1]:
                 times.append(time)
-                small = reformatter.reformat(frame, cells, cells, "gray", interpolation="AREA")
+                small = reformatter.reformat(frame, cells, cells, "gray", interpolation="AREA", threads=1)
                 levels.append(small.to_ndarray().flatten())
     return np.array(times), np.array(levels, np.uint8).reshape(len(times), cells**2)
 

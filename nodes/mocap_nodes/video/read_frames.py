@@ -73,7 +73,7 @@ class ReadFrames(Node):
             if elapsed >= self.start:
                 delivered += 1
                 if isinstance(frame, av.VideoFrame):
-                    frame = np.asarray(reformatter.reformat(frame, format="rgb24").to_ndarray(), np.uint8)
+                    frame = np.asarray(reformatter.reformat(frame, format="rgb24", threads=1).to_ndarray(), np.uint8)
                 pixels = frame
                 if video.tag_turns:
                     pixels = np.asarray(cv2.rotate(pixels, _TURNS[video.tag_turns]), np.uint8)
