@@ -11,6 +11,8 @@ from pathlib import Path
 from types import ModuleType
 
 from graph_engine import hooks
+from graph_engine.node import Node
+from graph_engine.signature import snake_case
 
 FOLDERS_VARIABLE = "KINEGRAPH_PLUGINS"
 
@@ -43,6 +45,17 @@ class Pack:
             del sys.modules[self.module]
             raise
         return module
+
+    def load_alone(self, name: str) -> type[Node] | None:
+        """Return a built-in node that has a file of its own name, without importing the rest of its pack."""
+        if not (self.built_in and name.isidentifier()):
+            return None
+        try:
+            module = importlib.import_module(f"{self.module}.{name}")
+        except Exception:  # Loading the whole pack finds the node, or tells what is wrong.
+            return None
+        classes = (own for own in vars(module).values() if isinstance(own, type) and issubclass(own, Node))
+        return next((own for own in classes if snake_case(own.__name__) == name and hasattr(own, "process")), None)
 
     def forget(self) -> None:
         """Make the next `load` read the pack's source again."""

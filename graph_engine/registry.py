@@ -48,7 +48,9 @@ class Registry:
 
     def node(self, type_id: str, plugin: str | None = None) -> type[Node]:
         """Return the class with an id such as `video.read_frames`. `plugin` is what to install if it is missing."""
-        pack = type_id.partition(".")[0]
+        pack, _, name = type_id.partition(".")
+        if pack in self.packs and pack not in self._nodes and (alone := self.packs[pack].load_alone(name)):
+            return alone
         nodes = self._nodes_of(pack)
         if type_id in nodes:
             return nodes[type_id]

@@ -70,4 +70,4 @@ def test_listing_graphs_imports_nothing_heavy():
 def test_a_graph_imports_only_its_own_packs():
     modules = imported_by("check", "keypoints")
     assert "mocap_nodes.filters" in modules
-    assert not modules & {"mocap_nodes.simulation", "mocap_nodes.detection", "av"}
+    assert not modules & {"mocap_nodes.simulation", "mocap_nodes.detection", "mocap_nodes.editing.mirror", "av"}
