@@ -121,7 +121,7 @@ def kalman() -> Iterator[Row]:
 def captures() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as out:
         settings = {"videos": BALANCE / "videos", "calibration": BALANCE / "Calib_qualisys.toml"}
-        captured = Graph.load("multicam").set(settings).run(out, keep=["solve.pose"])["solve.pose"]
+        captured = Graph.load("multicam").set(settings).run(out, keep=["solve.pose"])["solve.pose"]["person_1"]
         captured = next(iter(captured.values())) if isinstance(captured, Each) else captured
         yield from _locking("multicam on balance_4cam", [captured])
         speeds = np.linalg.norm(np.gradient(feet.joints(captured, "foot")[:, :, 0], captured.times, axis=0), axis=-1)

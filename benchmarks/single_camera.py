@@ -16,7 +16,7 @@ def measure() -> Iterator[Row]:
         graph = Graph.load("multicam").set(
             {"videos": BALANCE / "videos", "calibration": BALANCE / "Calib_qualisys.toml"}
         )
-        reference = _limbs(graph.run(out)["solve.pose"])
+        reference = _limbs(graph.run(out)["solve.pose"]["person_1"])
         for video in sorted((BALANCE / "videos").iterdir()):
             result = Graph.load("single_camera").set({"video": video}).run(out, keep=["live.pose"])
             files, live = (
